@@ -1,0 +1,62 @@
+export type ErrorCode =
+  | 'invalid-target'
+  | 'dns'
+  | 'refused'
+  | 'unreachable'
+  | 'proxy'
+  | 'timeout'
+  | 'closed'
+  | 'throttled'
+  | 'not-ssh'
+  | 'ssh1-only'
+  | 'no-common-algorithm'
+  | 'bad-signature'
+  | 'protocol'
+  | 'disconnected'
+  | 'aborted'
+  | 'host-key-unknown'
+  | 'host-key-mismatch'
+  | 'host-key-revoked'
+  | 'bad-key'
+  | 'auth-failed'
+  | 'channel-open-failed'
+  | 'request-failed'
+  | 'output-limit';
+
+/** The steps of a connection, in order. `target` is everything before the network is touched. */
+export type Phase = 'target' | 'dns' | 'connect' | 'version' | 'kex' | 'userauth' | 'connection';
+
+/** The one way that anything fails. Text from a server is already escaped in `message`. */
+export class SshError extends Error {
+  override readonly name = 'SshError';
+  readonly code: ErrorCode;
+  /** Set by whoever drives the connection, so that a parser need not know where it is used. */
+  phase: Phase;
+
+  constructor(code: ErrorCode, message: string, options: { phase?: Phase; cause?: unknown } = {}) {
+    super(message, options);
+    this.code = code;
+    this.phase = options.phase ?? 'target';
+  }
+}
+
+export function aborted(signal?: AbortSignal, phase?: Phase): SshError {
+  return new SshError('aborted', 'the operation was aborted', { phase, cause: signal?.reason });
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Runs code that the caller gave us. Whatever it throws ends the operation as an `SshError`. */
+export async function callback<T>(name: string, call: () => T | Promise<T>): Promise<T> {
+  try {
+    return await call();
+  } catch (cause) {
+    throw callbackFailed(name, cause);
+  }
+}
+
+export function callbackFailed(name: string, cause: unknown): SshError {
+  return cause instanceof SshError ? cause : new SshError('aborted', `${name} threw: ${messageOf(cause)}`, { cause });
+}
