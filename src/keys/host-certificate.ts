@@ -1,0 +1,31 @@
+import type { Primitives } from '../crypto/primitives.js';
+import { Reader, text } from '../wire/codec.js';
+import { quote } from '../wire/text.js';
+import { matchesPattern } from './known-hosts.js';
+import { type Certificate, parsePublicKey } from './public-key.js';
+import { verifySignature } from './signature.js';
+
+const HOST_ROLE = 2;
+
+/** Why a certificate from a trusted authority does not vouch for `host`; undefined if it does. */
+export async function certificateProblem(
+  crypto: Primitives,
+  certificate: Certificate,
+  { host, now, legacy }: { host: string; now: number; legacy: boolean },
+): Promise<string | undefined> {
+  const authority = parsePublicKey(certificate.authority);
+  const algorithm = await verifySignature(crypto, authority, certificate.signed, certificate.signature);
+  if (!algorithm) return 'has a bad signature';
+  if (algorithm.legacy && !legacy) return `is signed with the legacy algorithm ${algorithm.name}`;
+  if (certificate.role !== HOST_ROLE) return 'is not a host certificate';
+  const seconds = BigInt(Math.floor(now / 1000));
+  if (seconds < certificate.validAfter) return 'is not valid yet';
+  if (seconds >= certificate.validBefore) return 'has expired';
+  // None is defined for hosts, and one that is not understood must be refused.
+  if (certificate.criticalOptions.length > 0) return 'has a critical option';
+  const input = new Reader(certificate.principals, "the certificate's principals");
+  const principals: string[] = [];
+  while (input.remaining > 0) principals.push(text.read(input));
+  if (principals.some((principal) => matchesPattern(principal, host))) return undefined;
+  return principals.length > 0 ? `is for ${quote(principals.join())}, not ${host}` : 'names no principal';
+}

@@ -1,0 +1,58 @@
+// Tells what kind of file a key is in, and says what to do about the kinds that we cannot use.
+
+import type { Primitives } from '../crypto/primitives.js';
+import { fromBase64 } from '../wire/bytes.js';
+import { SshError } from '../wire/error.js';
+import { readOpenSshKey } from './openssh-key.js';
+import { readPemKey } from './pem-key.js';
+import { blobOfLine } from './public-key.js';
+import { badKey, type PrivateKey } from './signer.js';
+
+export interface KeyFile {
+  encrypted: boolean;
+  /** Where the format keeps it outside the encryption. */
+  publicKey?: Uint8Array;
+  unlock(passphrase: string): Promise<PrivateKey>;
+}
+
+const PEM = /-----BEGIN ((?:[A-Z]+ )?PRIVATE KEY)-----(.*?)-----END \1-----/s;
+const DEK_INFO = /Proc-Type:\s*4,ENCRYPTED\s+DEK-Info:\s*([\w-]+),([\dA-F]+)/i;
+
+/** No error made here quotes the text, which is a secret. */
+export function readKeyFile(crypto: Primitives, text: string): KeyFile {
+  const [, label, content] = PEM.exec(text) ?? [];
+  if (label === undefined || content === undefined) throw badKey(diagnose(text));
+  const [header = '', cipher, iv] = DEK_INFO.exec(content) ?? [];
+  // Keys pasted into environment variables often have their line breaks turned into "\n".
+  const bytes = fromBase64(content.replace(header, '').replace(/\s|\\[rn]/g, ''));
+  if (!bytes) throw badKey('the key file is damaged: its body is not base64');
+  try {
+    const file =
+      label === 'OPENSSH PRIVATE KEY'
+        ? readOpenSshKey(crypto, bytes)
+        : readPemKey(crypto, label, bytes, cipher && iv ? { cipher, iv } : undefined);
+    const unlock = async (passphrase: string): Promise<PrivateKey> => {
+      if (file.encrypted && !passphrase) throw badKey('the key is encrypted, and no passphrase was given');
+      return file.unlock(passphrase).catch(damaged);
+    };
+    return { ...file, unlock };
+  } catch (error) {
+    return damaged(error);
+  }
+}
+
+function damaged(error: unknown): never {
+  throw error instanceof SshError && error.code === 'bad-key' ? error : badKey('the key file is damaged or cut short');
+}
+
+function diagnose(text: string): string {
+  if (text.includes('PuTTY-User-Key-File')) {
+    return 'this is a PuTTY key file; convert it with: puttygen KEY.ppk -O private-openssh -o KEY';
+  }
+  if (blobOfLine(text) || /BEGIN [\w ]*(PUBLIC KEY|CERTIFICATE)/.test(text)) {
+    return 'this is a public key, not a private one; use the file whose name does not end in .pub';
+  }
+  if (/BEGIN SSH2 ENCRYPTED/.test(text)) return 'this is an ssh.com key file; convert it with: ssh-keygen -i -f KEY';
+  if (/BEGIN [\w ]*PRIVATE KEY/.test(text)) return 'the key file is cut short: it has no END line';
+  return 'this is not a private key: expected the text (not the path) of an OpenSSH or PEM key file';
+}
