@@ -1,0 +1,94 @@
+// RFC 4253 §7.1: in each category, the first algorithm on the client's list that the server also has.
+
+import type { Algorithm } from '../crypto/primitives.js';
+import type { SignatureAlgorithm } from '../keys/signature.js';
+import type { Values } from '../wire/codec.js';
+import { SshError } from '../wire/error.js';
+import { compose, type Outgoing } from '../wire/message.js';
+import { quote } from '../wire/text.js';
+import { KexInit } from '../wire/transport-messages.js';
+import type { KexMethod } from './method.js';
+
+export type Proposal = Values<typeof KexInit.layout>;
+
+type CipherLike = Algorithm & { readonly aead: boolean };
+
+/** What we are willing to use, best first. */
+export interface Algorithms<Cipher extends CipherLike, Mac extends Algorithm> {
+  readonly kex: readonly KexMethod[];
+  readonly hostKey: readonly SignatureAlgorithm[];
+  readonly cipher: readonly Cipher[];
+  readonly mac: readonly Mac[];
+  readonly compression: readonly Algorithm[];
+}
+
+export interface Agreement<Cipher, Mac> {
+  kex: KexMethod;
+  hostKey: SignatureAlgorithm;
+  toServer: { cipher: Cipher; mac: Mac | undefined };
+  toClient: { cipher: Cipher; mac: Mac | undefined };
+  /** The server sent its first kex packet on a guess, guessed wrong, and that packet must be dropped. */
+  wrongGuess: boolean;
+}
+
+/** One decision, for a trace. */
+export interface Choice {
+  category: string;
+  client: readonly string[];
+  server: readonly string[];
+  chosen: string | null;
+}
+
+/** Not methods, but flags that ride in the list of a first KEXINIT: RFC 8308 §2.1, and OpenSSH's strict kex. */
+const CLIENT_FLAGS = ['ext-info-c', 'kex-strict-c-v00@openssh.com'];
+export const STRICT_SERVER = 'kex-strict-s-v00@openssh.com';
+
+const names = (algorithms: readonly Algorithm[]): string[] => algorithms.map(({ name }) => name);
+
+export function propose(ours: Algorithms<CipherLike, Algorithm>, cookie: Uint8Array, first: boolean): Outgoing {
+  const [ciphers, macs, compression] = [names(ours.cipher), names(ours.mac), names(ours.compression)];
+  return compose(KexInit, {
+    cookie,
+    kexAlgorithms: [...names(ours.kex), ...(first ? CLIENT_FLAGS : [])],
+    hostKeyAlgorithms: names(ours.hostKey),
+    ciphersToServer: ciphers,
+    ciphersToClient: ciphers,
+    macsToServer: macs,
+    macsToClient: macs,
+    compressionToServer: compression,
+    compressionToClient: compression,
+    languagesToServer: [],
+    languagesToClient: [],
+    firstKexPacketFollows: false, // Servers mishandle guesses, so we never make one.
+    reserved: 0,
+  });
+}
+
+export function negotiate<Cipher extends CipherLike, Mac extends Algorithm>(
+  ours: Algorithms<Cipher, Mac>,
+  theirs: Proposal,
+  report?: (choice: Choice) => void,
+): Agreement<Cipher, Mac> {
+  function choose<T extends Algorithm>(category: string, client: readonly T[], server: readonly string[]): T {
+    const chosen = client.find(({ name }) => server.includes(name));
+    report?.({ category, client: names(client), server, chosen: chosen?.name ?? null });
+    if (chosen) return chosen;
+    throw new SshError('no-common-algorithm', `no common ${category}: the server offers ${quote(server.join(), 400)}`);
+  }
+  function direction(way: 'Server' | 'Client', label: string) {
+    const cipher = choose(`cipher (${label})`, ours.cipher, theirs[`ciphersTo${way}`]);
+    // An AEAD cipher is its own MAC, and the server's list of MACs may then be empty.
+    const mac = cipher.aead ? undefined : choose(`MAC (${label})`, ours.mac, theirs[`macsTo${way}`]);
+    choose(`compression (${label})`, ours.compression, theirs[`compressionTo${way}`]);
+    return { cipher, mac };
+  }
+  const guessedRight =
+    theirs.kexAlgorithms[0] === ours.kex[0]?.name && theirs.hostKeyAlgorithms[0] === ours.hostKey[0]?.name;
+  return {
+    kex: choose('key exchange (kex)', ours.kex, theirs.kexAlgorithms),
+    hostKey: choose('host key algorithm', ours.hostKey, theirs.hostKeyAlgorithms),
+    toServer: direction('Server', 'to server'),
+    toClient: direction('Client', 'to client'),
+    wrongGuess: theirs.firstKexPacketFollows && !guessedRight,
+  };
+}

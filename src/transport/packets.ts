@@ -1,0 +1,93 @@
+// The binary packet protocol (RFC 4253 §6), one class for each direction:
+//
+//   uint32 packet_length | byte padding_length | payload | random padding | MAC
+
+import { setUint32 } from '../wire/bytes.js';
+import { SshError } from '../wire/error.js';
+import type { ByteQueue } from '../wire/queue.js';
+import { decodeText, quote } from '../wire/text.js';
+import { type Protection, UNPROTECTED } from './protection.js';
+
+/** OpenSSH's limit. RFC 4253 §6.1 asks for 35,000 at least. */
+const MAX_PACKET_LENGTH = 256 * 1024;
+const MIN_PADDING = 4;
+
+export interface Packet {
+  sequence: number;
+  payload: Uint8Array;
+  /** All that follows packet_length, in the clear, without the MAC. */
+  body: Uint8Array;
+  wire: Uint8Array[];
+  protection: Protection;
+}
+
+class Direction {
+  protection: Protection = UNPROTECTED;
+  sequence = 0;
+  /** Since the keys were last changed. */
+  bytes = 0;
+
+  /** Strict kex restarts the count, so that nothing slipped in earlier can shift it (the Terrapin attack). */
+  install(protection: Protection, strict: boolean): void {
+    this.protection = protection;
+    this.bytes = 0;
+    if (strict) this.sequence = 0;
+  }
+
+  protected count(payload: Uint8Array, body: Uint8Array, wire: Uint8Array[]): Packet {
+    const { sequence, protection } = this;
+    this.sequence = (sequence + 1) >>> 0;
+    this.bytes += 4 + body.length;
+    return { sequence, payload, body, wire, protection };
+  }
+}
+
+export class PacketWriter extends Direction {
+  seal(payload: Uint8Array, random: (length: number) => Uint8Array): Packet {
+    const { blockSize, lengthApart } = this.protection;
+    const unpadded = (lengthApart ? 1 : 5) + payload.length;
+    const padding = MIN_PADDING + ((blockSize - ((unpadded + MIN_PADDING) % blockSize)) % blockSize);
+    const packet = new Uint8Array(5 + payload.length + padding);
+    setUint32(packet, 0, packet.length - 4);
+    packet[4] = padding;
+    packet.set(payload, 5);
+    packet.set(random(padding), 5 + payload.length);
+    return this.count(payload, packet.subarray(4), this.protection.seal(this.sequence, packet));
+  }
+}
+
+export class PacketReader extends Direction {
+  /** Of the packet under way. A stream cipher can decrypt it only once. */
+  #length: number | undefined;
+
+  /** The next packet, or undefined until all of it is in. */
+  open(input: ByteQueue): Packet | undefined {
+    this.#length ??= this.#readLength(input);
+    if (this.#length === undefined) return undefined;
+    const size = 4 + this.#length + this.protection.tagSize;
+    if (input.length < size) return undefined;
+    this.#length = undefined;
+
+    const wire = input.take(size);
+    const body = this.protection.open(this.sequence, wire);
+    if (!body) throw new SshError('protocol', `packet ${this.sequence} has a bad MAC: it was damaged or tampered with`);
+    const padding = body[0] ?? 0;
+    if (padding < MIN_PADDING || padding > body.length - 2) {
+      throw new SshError('protocol', `impossible padding of ${padding} bytes in a packet of ${body.length}`);
+    }
+    return this.count(body.subarray(1, body.length - padding), body, [wire]);
+  }
+
+  #readLength(input: ByteQueue): number | undefined {
+    const { blockSize, lengthApart } = this.protection;
+    const headSize = lengthApart ? 4 : blockSize;
+    if (input.length < headSize) return undefined;
+    const head = input.peek(headSize);
+    const length = this.protection.length(this.sequence, head);
+    const aligned = (lengthApart ? length : length + 4) % blockSize === 0;
+    if (aligned && length > 1 + MIN_PADDING && length <= MAX_PACKET_LENGTH) return length;
+    // A dying server often writes its last words as plain text.
+    const start = this.protection === UNPROTECTED ? `, starting ${quote(decodeText(head))}` : '';
+    throw new SshError('protocol', `impossible packet length ${length}${start}`);
+  }
+}

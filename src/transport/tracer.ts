@@ -1,0 +1,139 @@
+// The engine's account of itself. Without a listener there is no Tracer, and none of this runs.
+
+import type { Choice } from '../kex/negotiate.js';
+import type { ExchangeHash } from '../kex/verify.js';
+import { concat, setUint32 } from '../wire/bytes.js';
+import { byte, type Field, type Layout, locateFields, rest } from '../wire/codec.js';
+import { callbackFailed } from '../wire/error.js';
+import type { Message } from '../wire/message.js';
+import { decodeText } from '../wire/text.js';
+import type { Packet } from './packets.js';
+import { UNPROTECTED } from './protection.js';
+
+export type Sender = 'client' | 'server';
+
+export interface PacketEvent {
+  type: 'packet';
+  from: Sender;
+  sequence: number;
+  encrypted: boolean;
+  number: number;
+  name: string;
+  rfc: string;
+  /** The packet without its MAC, and where each field lies in it. A hidden field's value is null. */
+  plaintext: Uint8Array;
+  fields: Field[];
+  /** What crossed the network, and its parts. Empty for a message that holds a secret. */
+  wire: Uint8Array;
+  wireFields: Field[];
+}
+
+type Untimed =
+  | { type: 'line'; from: Sender; text: string; isVersion: boolean; wire: Uint8Array }
+  | PacketEvent
+  | ({ type: 'choice' } & Choice)
+  | { type: 'exchange-hash'; algorithm: string; fields: Field[]; hash: Uint8Array }
+  | { type: 'signature'; algorithm: string; fingerprint: string | null; valid: boolean }
+  | { type: 'key'; letter: string; length: number; value: Uint8Array | null };
+
+/** `time` is in milliseconds since the connection was begun. */
+export type TraceEvent = Untimed & { time: number };
+
+const range = (name: string, type: string, start: number, end: number, value: unknown): Field => ({
+  name,
+  type,
+  start,
+  end,
+  value,
+});
+
+export class Tracer {
+  readonly #listener: (event: TraceEvent) => void;
+  readonly #showKeys: boolean;
+  readonly #now: () => number;
+  readonly #start: number;
+
+  constructor(listener: (event: TraceEvent) => void, showKeys: boolean, now: () => number) {
+    this.#listener = listener;
+    this.#showKeys = showKeys;
+    this.#now = now;
+    this.#start = now();
+  }
+
+  emit(event: Untimed): void {
+    try {
+      this.#listener({ ...event, time: this.#now() - this.#start });
+    } catch (cause) {
+      throw callbackFailed('onTrace', cause);
+    }
+  }
+
+  line(from: Sender, wire: Uint8Array, isVersion: boolean): void {
+    const text = decodeText(wire).replace(/\r*\n$/, '');
+    this.emit({ type: 'line', from, text, isVersion, wire: new Uint8Array(wire) });
+  }
+
+  packet(from: Sender, packet: Packet, message: Message | undefined): void {
+    const { sequence, payload, body, protection } = packet;
+    const layout: Layout = { messageNumber: byte, ...(message?.layout ?? { data: rest }) };
+    const plaintext = concat([setUint32(new Uint8Array(4), 0, body.length), body]);
+    const end = 5 + payload.length;
+    const fields = [
+      range('packetLength', 'uint32', 0, 4, body.length),
+      range('paddingLength', 'byte', 4, 5, body[0]),
+      ...locateFields(layout, plaintext.subarray(5, end)).map((f) => ({ ...f, start: f.start + 5, end: f.end + 5 })),
+      range('padding', 'byte[]', end, plaintext.length, plaintext.subarray(end)),
+    ];
+    const encrypted = protection !== UNPROTECTED;
+    const wire = new Uint8Array(concat(packet.wire));
+    const clear = protection.lengthEncrypted ? 0 : 4;
+    const sealed = [
+      ...fields.slice(0, clear ? 1 : 0),
+      range('ciphertext', 'byte[]', clear, plaintext.length, wire.subarray(clear, plaintext.length)),
+      range('mac', 'byte[]', plaintext.length, wire.length, wire.subarray(plaintext.length)),
+    ];
+    const event: PacketEvent = {
+      type: 'packet',
+      from,
+      sequence,
+      encrypted,
+      number: payload[0] ?? 0,
+      name: message?.name ?? 'UNKNOWN',
+      rfc: message?.rfc ?? 'RFC 4253 §11.4',
+      plaintext,
+      fields,
+      wire,
+      wireFields: encrypted ? sealed : fields,
+    };
+    this.emit(blankSecrets(event, layout));
+  }
+
+  exchangeHash({ algorithm, outcome, input, H }: ExchangeHash): void {
+    const fields = locateFields(outcome.layout, input).map((field) => ({
+      ...field,
+      // Copies, since a view of `input` would lead to K through its buffer.
+      value: field.name === 'K' && !this.#showKeys ? null : copy(field.value),
+    }));
+    this.emit({ type: 'exchange-hash', algorithm, fields, hash: new Uint8Array(H) });
+  }
+
+  key(letter: string, key: Uint8Array): void {
+    this.emit({ type: 'key', letter, length: key.length, value: this.#showKeys ? new Uint8Array(key) : null });
+  }
+}
+
+function copy(value: unknown): unknown {
+  return value instanceof Uint8Array ? new Uint8Array(value) : value;
+}
+
+/** Cuts the packet off at its first secret. The lengths and the ciphertext go too: they would tell on it. */
+function blankSecrets(event: PacketEvent, layout: Layout): PacketEvent {
+  const cut = event.fields.find(({ name }) => layout[name]?.secret)?.start;
+  if (cut === undefined) return event;
+  const fields = event.fields.map((field) => {
+    if (field.start >= cut) return { ...field, start: cut, end: cut, value: null };
+    return field.end <= 5 ? { ...field, value: null } : { ...field, value: copy(field.value) };
+  });
+  const plaintext = event.plaintext.slice(0, cut).fill(0, 0, 5);
+  return { ...event, plaintext, fields, wire: new Uint8Array(0), wireFields: [] };
+}

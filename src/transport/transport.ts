@@ -1,0 +1,338 @@
+// The SSH transport layer (RFC 4253) as a state machine with no I/O. After `start`, its driver loops over:
+//
+//   receive(bytes)   hands in what the server sent
+//   next(wanted)     gives the next message for the layer above, or undefined if more bytes are needed
+//   takeOutput()     gives what must go to the server
+//
+// Key exchanges, the first and all later ones, happen inside `next`:
+//
+//   version ──▶ kexinit ──▶ exchange ──▶ newkeys ──▶ open
+//                  ▲                                   │
+//                  └──────────────rekey────────────────┘
+//
+// `send` may be called at any time. What cannot go out yet is held, and follows our NEWKEYS in one flight.
+
+import type { Primitives } from '../crypto/primitives.js';
+import type { Round } from '../kex/method.js';
+import { type Agreement, negotiate, propose, STRICT_SERVER } from '../kex/negotiate.js';
+import { hashExchange, type Transcript, type VerifiedExchange, verifyExchange } from '../kex/verify.js';
+import { fingerprint, withoutCertificateSuffix } from '../keys/public-key.js';
+import { concat, EMPTY, equal } from '../wire/bytes.js';
+import { type Phase, SshError } from '../wire/error.js';
+import { compose, type Decoded, type Message, type Outgoing, parse } from '../wire/message.js';
+import { ByteQueue } from '../wire/queue.js';
+import { quote } from '../wire/text.js';
+import { Debug, Disconnect, ExtInfo, Ignore, KexInit, NewKeys, Unimplemented } from '../wire/transport-messages.js';
+import { Success } from '../wire/userauth-messages.js';
+import { type Cipher, type Mac, protect } from './ciphers.js';
+import { type Facts, noteExtensions, summariseAgreement, summariseProposal } from './facts.js';
+import { adaptToServer, type Offer } from './offer.js';
+import { type Packet, PacketReader, PacketWriter } from './packets.js';
+import { type Protection, UNPROTECTED } from './protection.js';
+import type { Tracer } from './tracer.js';
+import { CLIENT_LINE, CLIENT_VERSION, checkLine, VersionReader } from './version.js';
+
+export interface TransportOptions {
+  crypto: Primitives;
+  offer: Offer;
+  /** Hold our version line back until the server's is in. */
+  waitForServer?: boolean;
+  tracer?: Tracer;
+}
+
+interface Exchanging {
+  name: 'exchange';
+  transcript: Transcript;
+  agreement: Agreement<Cipher, Mac>;
+  round: Round;
+}
+
+type State =
+  | { name: 'version'; reader: VersionReader }
+  | { name: 'kexinit'; ours: Uint8Array } // Our KEXINIT is out, and theirs is due.
+  | Exchanging
+  | { name: 'newkeys'; inbound: Protection } // Our NEWKEYS is out, and theirs is due.
+  | { name: 'open' };
+
+/** A server that has not let us in gets this much attention. A real login takes under 50 packets. */
+const BEFORE_LOGIN = { packets: 4096, bytes: 4 * 1024 * 1024, exchanges: 3 };
+
+const ANY_TIME: readonly Message[] = [Disconnect, Ignore, Debug, Unimplemented, ExtInfo];
+const isKexNumber = (number: number): boolean => number >= 20 && number <= 49;
+
+export class Transport {
+  readonly facts: Facts;
+  /** The first exchange hash (RFC 4253 §7.2). */
+  sessionId: Uint8Array = EMPTY;
+  /** Bytes that wait here, ready or held. */
+  unsent = 0;
+
+  readonly #options: TransportOptions;
+  readonly #input = new ByteQueue();
+  readonly #reader = new PacketReader();
+  readonly #writer = new PacketWriter();
+  #offer: Offer;
+  #state: State;
+  #output: Uint8Array[] = [];
+  #held: Outgoing[] = [];
+  #serverVersion: Uint8Array = EMPTY;
+  #strict = false;
+  /** Gone once the server has let us in. */
+  #allowance: typeof BEFORE_LOGIN | undefined = { ...BEFORE_LOGIN };
+
+  constructor(options: TransportOptions) {
+    this.#options = options;
+    this.#offer = options.offer;
+    const reader = new VersionReader(this.#input);
+    this.#state = { name: 'version', reader };
+    const { preamble } = reader;
+    this.facts = { version: null, preamble, offered: null, negotiated: null, hostKey: null, extensions: null };
+  }
+
+  /** To be called once the connection is made. */
+  start(): void {
+    if (!this.#options.waitForServer) this.#sendVersion();
+  }
+
+  get phase(): Phase {
+    if (this.#state.name === 'version') return 'version';
+    if (this.#inClear) return 'kex';
+    return this.#allowance ? 'userauth' : 'connection';
+  }
+
+  /** From our KEXINIT to our NEWKEYS only the key exchange may send (RFC 4253 §7.1). */
+  get holding(): boolean {
+    return this.#state.name !== 'open' && this.#state.name !== 'newkeys';
+  }
+
+  /** The traffic under the present keys, in the busier direction. */
+  get bytesSinceKeys(): number {
+    return Math.max(this.#reader.bytes, this.#writer.bytes);
+  }
+
+  get #inClear(): boolean {
+    return this.#reader.protection === UNPROTECTED;
+  }
+
+  receive(bytes: Uint8Array): void {
+    this.#input.push(bytes);
+  }
+
+  send(outgoing: Outgoing): void {
+    if (this.holding) {
+      this.#held.push(outgoing);
+      this.unsent += outgoing.payload.length;
+    } else this.#transmit(outgoing);
+  }
+
+  takeOutput(): Uint8Array | undefined {
+    if (this.#output.length === 0) return undefined;
+    const bytes = concat(this.#output);
+    this.#output = [];
+    this.unsent -= bytes.length;
+    return bytes;
+  }
+
+  /** Starts a new key exchange, unless one is under way (RFC 4253 §9). */
+  rekey(): void {
+    if (this.#state.name === 'open') this.#sendKexInit();
+  }
+
+  /** A better account, if there is one, of a connection that closed or timed out. */
+  explain(error: SshError): SshError {
+    const open = error.code === 'closed' || error.code === 'timeout';
+    return open && this.#state.name === 'version' ? this.#state.reader.explain(error) : error;
+  }
+
+  /** Asking for NEWKEYS tells when an exchange has ended. A call must settle before the next is made. */
+  async next<M extends Message>(wanted: readonly M[]): Promise<Decoded<M> | undefined> {
+    for (;;) {
+      if (this.#state.name === 'version' && !this.#readVersion(this.#state.reader)) return undefined;
+      const packet = this.#reader.open(this.#input);
+      if (!packet) return undefined;
+      const message = this.#admit(packet, wanted);
+      if (!message) continue;
+      if (isKexNumber(message.number)) await this.#advanceKex(packet);
+      if (message.number === Success.number) this.#allowance = undefined;
+      if (wanted.includes(message as M)) return parse(message as M, packet.payload);
+    }
+  }
+
+  #readVersion(reader: VersionReader): boolean {
+    for (let line = reader.next(); line; line = reader.next()) {
+      this.#options.tracer?.line('server', line.raw, line.isVersion);
+      if (line.isVersion) this.facts.version = line.text;
+      checkLine(line);
+      if (!line.isVersion) continue;
+      this.#serverVersion = line.bytes;
+      this.#offer = adaptToServer(this.#offer, line.text);
+      if (this.#options.waitForServer) this.#sendVersion();
+      // No sooner, since some servers fail on a KEXINIT before their version; no later, since some wait for it.
+      this.#sendKexInit();
+      return true;
+    }
+    return false;
+  }
+
+  /** The one gate: every packet is checked against the state here. Returns its declaration if it is to be acted on. */
+  #admit(packet: Packet, wanted: readonly Message[]): Message | undefined {
+    const number = packet.payload[0] as number;
+    const state = this.#state;
+    const due = state.name === 'exchange' ? state.round.expect : state.name === 'newkeys' ? NewKeys : KexInit;
+    const candidates = isKexNumber(number) ? [due] : this.#inClear ? ANY_TIME : [...ANY_TIME, ...wanted];
+    const message = candidates.find((candidate) => candidate.number === number);
+    const guess = state.name === 'exchange' && state.agreement.wrongGuess && number >= 30 && isKexNumber(number);
+    this.#options.tracer?.packet('server', packet, guess ? undefined : message);
+    this.#spend('packets', 1);
+    this.#spend('bytes', packet.body.length);
+
+    if (guess) {
+      state.agreement.wrongGuess = false;
+      return undefined;
+    }
+    if (message === Disconnect) {
+      const { reasonCode, description } = parse(Disconnect, packet.payload);
+      throw new SshError('disconnected', `the server disconnected with reason ${reasonCode}: ${quote(description)}`);
+    }
+    const strictly = this.#strict && this.#inClear;
+    if (message !== due && (strictly || (!message && (this.#inClear || isKexNumber(number))))) {
+      const rule = strictly ? 'strict key exchange was broken' : 'the key exchange is out of order';
+      throw new SshError('protocol', `${rule}: message ${number} came where ${due.name} was due`);
+    }
+    // An EXT_INFO in the clear could be anyone's, so it counts for nothing.
+    if (message === ExtInfo && !this.#inClear) noteExtensions(this.facts, parse(ExtInfo, packet.payload).extensions);
+    if (!message) this.send(compose(Unimplemented, { sequenceNumber: packet.sequence }));
+    return message;
+  }
+
+  #spend(what: keyof typeof BEFORE_LOGIN, amount: number): void {
+    if (!this.#allowance) return;
+    this.#allowance[what] -= amount;
+    if (this.#allowance[what] >= 0) return;
+    throw new SshError('protocol', `the server floods us: over ${BEFORE_LOGIN[what]} ${what} before a login`);
+  }
+
+  async #advanceKex(packet: Packet): Promise<void> {
+    const state = this.#state;
+    switch (state.name) {
+      case 'version':
+      case 'open':
+        return this.#beginExchange(this.#sendKexInit(), packet);
+      case 'kexinit':
+        return this.#beginExchange(state.ours, packet);
+      case 'exchange':
+        return this.#continueExchange(state, packet);
+      case 'newkeys':
+        this.#reader.install(state.inbound, this.#strict);
+        this.#state = { name: 'open' };
+    }
+  }
+
+  async #beginExchange(I_C: Uint8Array, { payload: I_S, sequence }: Packet): Promise<void> {
+    const { crypto, tracer } = this.#options;
+    this.#spend('exchanges', 1);
+    const proposal = parse(KexInit, I_S);
+    if (this.#inClear) {
+      this.facts.offered = summariseProposal(proposal);
+      this.#strict = proposal.kexAlgorithms.includes(STRICT_SERVER);
+      if (this.#strict && sequence !== 0) {
+        throw new SshError('protocol', 'strict key exchange was broken: KEXINIT was not the first packet');
+      }
+    }
+    const agreement = negotiate(
+      this.#offer,
+      proposal,
+      tracer && ((choice) => tracer.emit({ type: 'choice', ...choice })),
+    );
+    this.facts.negotiated = summariseAgreement(agreement, this.#strict);
+    const round = await agreement.kex.start(crypto, this.#offer.minGroupBits);
+    const transcript = { V_C: CLIENT_VERSION, V_S: this.#serverVersion, I_C, I_S };
+    this.#state = { name: 'exchange', transcript, agreement, round };
+    this.#transmit(round.send);
+  }
+
+  async #continueExchange(state: Exchanging, packet: Packet): Promise<void> {
+    const { crypto, tracer } = this.#options;
+    const step = await state.round.proceed(packet.payload);
+    if (step.kind === 'round') {
+      this.#state = { ...state, round: step };
+      return this.#transmit(step.send);
+    }
+    const { kex, hostKey: agreed } = state.agreement;
+    const hash = hashExchange(crypto, kex.hash, state.transcript, step);
+    tracer?.exchangeHash(hash);
+    const verified = await verifyExchange(crypto, hash, agreed).catch((error) => {
+      tracer?.emit({ type: 'signature', algorithm: agreed.name, fingerprint: null, valid: false });
+      throw error;
+    });
+    const { hostKey, signedWith } = verified;
+    const algorithm = signedWith.name;
+    tracer?.emit({ type: 'signature', algorithm, fingerprint: fingerprint(crypto, hostKey.blob), valid: true });
+
+    const negotiated = summariseAgreement(state.agreement, this.#strict);
+    if (step.groupBits) negotiated.groupBits = step.groupBits;
+    if (algorithm !== withoutCertificateSuffix(agreed.name)) negotiated.signature = algorithm;
+    this.facts.negotiated = negotiated;
+    if (negotiated.signature && !this.#offer.anySignature) {
+      throw new SshError('bad-signature', `the server agreed on ${agreed.name} and signed with ${algorithm}`);
+    }
+    // Trust was given to the first key alone.
+    if (this.facts.hostKey && !equal(this.facts.hostKey.blob, hostKey.blob)) {
+      throw new SshError('host-key-mismatch', 'the server changed its host key in a rekey');
+    }
+    this.facts.hostKey ??= hostKey;
+    this.#offer = { ...this.#offer, hostKey: [agreed] };
+    if (this.sessionId === EMPTY) this.sessionId = hash.H;
+    return this.#switchKeys(verified, state.agreement);
+  }
+
+  async #switchKeys(verified: VerifiedExchange, agreement: Agreement<Cipher, Mac>): Promise<void> {
+    const { crypto, tracer } = this.#options;
+    const derive = (letter: string, length: number): Uint8Array => {
+      const key = verified.derive(letter, this.sessionId, length);
+      tracer?.key(letter, key);
+      return key;
+    };
+    const outbound = await protect(crypto, agreement.toServer, true, derive);
+    const inbound = await protect(crypto, agreement.toClient, false, derive);
+    this.#transmit(compose(NewKeys, {}));
+    this.#writer.install(outbound, this.#strict);
+    this.#state = { name: 'newkeys', inbound };
+    for (const outgoing of this.#held.splice(0)) {
+      this.unsent -= outgoing.payload.length;
+      this.#transmit(outgoing);
+    }
+  }
+
+  #sendVersion(): void {
+    this.#options.tracer?.line('client', CLIENT_LINE, true);
+    this.#emit([CLIENT_LINE]);
+  }
+
+  #sendKexInit(): Uint8Array {
+    const kexInit = propose(this.#offer, this.#options.crypto.random(16), this.#inClear);
+    this.#state = { name: 'kexinit', ours: kexInit.payload };
+    this.#transmit(kexInit);
+    return kexInit.payload;
+  }
+
+  #transmit({ message, payload }: Outgoing): void {
+    const packet = this.#writer.seal(payload, this.#options.crypto.random);
+    this.#options.tracer?.packet('client', packet, message);
+    this.#emit(packet.wire);
+  }
+
+  #emit(parts: Uint8Array[]): void {
+    for (const part of parts) {
+      this.#output.push(part);
+      this.unsent += part.length;
+    }
+  }
+}
+
+/** The transport as the layers above it see it. */
+export interface Conversation {
+  send(outgoing: Outgoing): void;
+  /** The next of these messages. Any other gets UNIMPLEMENTED (RFC 4253 §11.4). */
+  expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>>;
+}
