@@ -1,0 +1,186 @@
+// The connection protocol (RFC 4254): the table of channels, and the requests that belong to none.
+
+import { EMPTY } from '../wire/bytes.js';
+import { decode, text, uint32 } from '../wire/codec.js';
+import * as m from '../wire/connection-messages.js';
+import { SshError } from '../wire/error.js';
+import { compose, type Decoded } from '../wire/message.js';
+import { quote } from '../wire/text.js';
+import { CHANNEL_MESSAGES, ChannelEnd, type Link, LOCAL, refused } from './channel.js';
+import { encodeData, type RequestData } from './fields.js';
+import { Deferred } from './notifier.js';
+
+export const CONNECTION_MESSAGES = [
+  ...CHANNEL_MESSAGES,
+  m.GlobalRequest,
+  m.RequestSuccess,
+  m.RequestFailure,
+  m.ChannelOpen,
+  m.OpenConfirmation,
+  m.OpenFailure,
+];
+
+/** RFC 4254 §5.1 */
+const OPEN_FAILURES = [
+  '',
+  'administratively prohibited',
+  'connect failed',
+  'unknown channel type',
+  'resource shortage',
+];
+const PROHIBITED = 1;
+
+/** A port on which we have asked the server to listen (RFC 4254 §7.1). */
+export interface Binding {
+  host: string;
+  port: number;
+  hasRoom(): boolean;
+  accept(channel: ChannelEnd, origin: { address: string; port: number }): void;
+}
+
+const Forwarded = { host: text, port: uint32, originAddress: text, originPort: uint32 };
+
+/** `granted` runs before the next message is handled, which may already depend on the reply. */
+interface Pending<T> {
+  name: string;
+  reply: Deferred<T>;
+  granted?(value: T): void;
+}
+
+export class Connection {
+  readonly bindings = new Set<Binding>();
+  /** Resolves with the reason when the connection has ended. */
+  readonly ended = new Deferred<SshError>();
+  readonly #link: Link;
+  readonly #channels = new Map<number, ChannelEnd>();
+  readonly #opening = new Map<number, Pending<ChannelEnd>>();
+  /** Replies come in the order of the requests (RFC 4254 §4). */
+  readonly #requests: Pending<Uint8Array>[] = [];
+  /** Numbers are never used again, so a late message cannot reach another channel. */
+  #nextId = 0;
+  #error: SshError | undefined;
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  async open(type: string, data: RequestData, signal?: AbortSignal, granted?: (end: ChannelEnd) => void) {
+    if (this.#error) throw this.#error;
+    const reply = new Deferred<ChannelEnd>();
+    return reply.unless(signal, () => {
+      const senderChannel = this.#nextId++;
+      this.#link.send(compose(m.ChannelOpen, { type, senderChannel, ...LOCAL, data: encodeData(data) }));
+      this.#opening.set(senderChannel, {
+        name: type,
+        reply,
+        granted: (end) => (signal?.aborted ? end.close() : granted?.(end)),
+      });
+    });
+  }
+
+  async request(
+    name: string,
+    data: RequestData,
+    { wantReply = true, signal }: { wantReply?: boolean; signal?: AbortSignal },
+    granted?: (data: Uint8Array) => void,
+  ): Promise<Uint8Array> {
+    if (this.#error) throw this.#error;
+    const reply = new Deferred<Uint8Array>();
+    return reply.unless(signal, () => {
+      this.#link.send(compose(m.GlobalRequest, { name, wantReply, data: encodeData(data) }));
+      if (wantReply) this.#requests.push({ name, reply, granted });
+      else reply.resolve(EMPTY);
+    });
+  }
+
+  /** Rejects everything that is pending, and all that is asked from now on. */
+  fail(error: SshError): void {
+    this.#error = error;
+    for (const channel of this.#channels.values()) channel.abort(error);
+    for (const { reply } of [...this.#opening.values(), ...this.#requests]) reply.reject(error);
+    this.#channels.clear();
+    this.ended.resolve(error);
+  }
+
+  handle(message: Decoded<(typeof CONNECTION_MESSAGES)[number]>): void {
+    switch (message.kind) {
+      case 'GLOBAL_REQUEST':
+        // We grant none. A refusal is all the answer that a keepalive needs.
+        if (message.wantReply) this.#link.send(compose(m.RequestFailure, {}));
+        break;
+      case 'REQUEST_SUCCESS': {
+        const request = this.#requests[0];
+        request?.granted?.(message.data);
+        this.#requests.shift()?.reply.resolve(new Uint8Array(message.data));
+        break;
+      }
+      case 'REQUEST_FAILURE': {
+        const request = this.#requests.shift();
+        request?.reply.reject(refused(request.name));
+        break;
+      }
+      case 'CHANNEL_OPEN':
+        this.#consider(message);
+        break;
+      case 'CHANNEL_OPEN_CONFIRMATION':
+      case 'CHANNEL_OPEN_FAILURE':
+        this.#opened(message);
+        break;
+      default: {
+        const channel = this.#channels.get(message.channel);
+        // Servers let a keepalive or a window adjustment trail behind their CLOSE.
+        const trailing = message.kind === 'CHANNEL_REQUEST' || message.kind === 'CHANNEL_WINDOW_ADJUST';
+        const once = message.channel < this.#nextId && !this.#opening.has(message.channel);
+        if (!channel && !(trailing && once)) throw unknownChannel(message);
+        channel?.handle(message);
+        if (message.kind === 'CHANNEL_CLOSE') this.#channels.delete(message.channel);
+      }
+    }
+  }
+
+  #opened(message: Decoded<typeof m.OpenConfirmation | typeof m.OpenFailure>): void {
+    const opening = this.#opening.get(message.channel);
+    if (!opening) throw unknownChannel(message);
+    this.#opening.delete(message.channel);
+    const phase = 'connection';
+    if (message.kind === 'CHANNEL_OPEN_FAILURE') {
+      const reason = OPEN_FAILURES[message.reasonCode] || `reason ${message.reasonCode}`;
+      const problem = `the server refused a ${opening.name} channel (${reason}): ${quote(message.description)}`;
+      opening.reply.reject(new SshError('channel-open-failed', problem, { phase }));
+      return;
+    }
+    const channel = new ChannelEnd(this.#link, message, opening.name);
+    this.#channels.set(message.channel, channel);
+    if (message.maxPacket === 0) {
+      channel.close();
+      opening.reply.reject(new SshError('protocol', 'the server gave the channel a packet size of 0', { phase }));
+      return;
+    }
+    opening.granted?.(channel);
+    opening.reply.resolve(channel);
+  }
+
+  /** The only channels that a server may open are connections to a port that we asked it to listen on. */
+  #consider(message: Decoded<typeof m.ChannelOpen>): void {
+    const channel = message.senderChannel;
+    const to = message.type === 'forwarded-tcpip' ? decode(Forwarded, message.data, message.type) : undefined;
+    // Most servers repeat the address as we gave it; some give the one that it stood for.
+    const onPort = [...this.bindings].filter(({ port }) => port === to?.port);
+    const binding = onPort.find(({ host }) => host === to?.host) ?? onPort[0];
+    if (!to || !binding?.hasRoom() || message.maxPacket === 0) {
+      this.#link.send(
+        compose(m.OpenFailure, { channel, reasonCode: PROHIBITED, description: 'refused', language: '' }),
+      );
+      return;
+    }
+    const senderChannel = this.#nextId++;
+    const end = new ChannelEnd(this.#link, message, message.type);
+    this.#channels.set(senderChannel, end);
+    this.#link.send(compose(m.OpenConfirmation, { channel, senderChannel, ...LOCAL, data: EMPTY }));
+    binding.accept(end, { address: to.originAddress, port: to.originPort });
+  }
+}
+
+function unknownChannel({ kind, channel }: { kind: string; channel: number }): SshError {
+  return new SshError('protocol', `the server sent ${kind} for the unknown channel ${channel}`);
+}

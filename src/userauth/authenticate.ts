@@ -1,0 +1,127 @@
+// The login (RFC 4252 §5). Each method is a source of attempts. After every reply the server's list is read
+// again, and the next attempt comes from the first method in the caller's order that is on it and has one left.
+
+import type { Transport } from '../transport/transport.js';
+import { toBase64 } from '../wire/bytes.js';
+import { callback, SshError } from '../wire/error.js';
+import { printable } from '../wire/text.js';
+import type { Identity } from './identities.js';
+import { askNone, type Dialogue, offeredMethods, type Verdict } from './none.js';
+import { algorithmsFor, tryKey } from './publickey.js';
+import { type ChangePassword, type KeyboardInteractive, MAX_TRIES, tryInteractive, tryPassword } from './secrets.js';
+
+export const METHODS = ['publickey', 'keyboard-interactive', 'password'] as const;
+export type Method = (typeof METHODS)[number];
+
+export interface Credentials {
+  /** A function is asked again after a refusal, three times in all, unless it returns nothing. */
+  password?: string | (() => string | undefined | Promise<string | undefined>);
+  changePassword?: ChangePassword;
+  keyboardInteractive?: KeyboardInteractive;
+  /** The methods to use, in this order. */
+  order?: readonly Method[];
+  /** Allow SHA-1, DSA, CBC and small groups. */
+  legacy?: boolean;
+  waitForServer?: boolean;
+}
+
+/** What was tried, and the server's verdict or the reason why there is none. */
+type Attempts = AsyncGenerator<[what: string, outcome: Verdict | string], void>;
+
+const isPartial = (outcome: Verdict | string): boolean =>
+  typeof outcome !== 'string' && outcome.kind === 'USERAUTH_FAILURE' && outcome.partialSuccess;
+
+/** Gives identities when they are first needed, so that an agent is asked only if the server takes keys. */
+export type KeyRing = () => Promise<Identity[]>;
+
+async function* keys(dialogue: Dialogue, transport: Transport, rings: readonly KeyRing[], legacy = false): Attempts {
+  const offered = new Set<string>();
+  for (const ring of rings) {
+    const identities = await ring().catch(reasonOf);
+    if (typeof identities === 'string') yield ['publickey', identities];
+    else for (const identity of identities) yield* offer(identity);
+  }
+
+  async function* offer(identity: Identity): Attempts {
+    if (offered.has(toBase64(identity.blob))) return;
+    offered.add(toBase64(identity.blob));
+    for (const algorithm of algorithmsFor(identity, transport.facts.extensions?.get('server-sig-algs'), legacy)) {
+      const outcome = await tryKey(dialogue, transport.sessionId, identity, algorithm).catch(reasonOf);
+      yield [`publickey ${identity.label}`, outcome];
+      if (isPartial(outcome)) return;
+    }
+  }
+}
+
+/** A key that cannot be used is no reason to give up on the others. */
+function reasonOf(error: unknown): string {
+  if (error instanceof SshError && error.code === 'bad-key') return error.message;
+  throw error;
+}
+
+async function* passwords(dialogue: Dialogue, { password, changePassword }: Credentials): Attempts {
+  for (let tries = typeof password === 'function' ? MAX_TRIES : 1; tries > 0; tries--) {
+    const text = typeof password === 'function' ? await callback('password', password) : password;
+    if (typeof text !== 'string') return;
+    const outcome = await tryPassword(dialogue, text, changePassword);
+    yield ['password', outcome];
+    if (typeof outcome === 'string' || isPartial(outcome)) return;
+  }
+}
+
+async function* challenges(dialogue: Dialogue, { keyboardInteractive }: Credentials): Attempts {
+  for (let tries = MAX_TRIES; keyboardInteractive && tries > 0; tries--) {
+    let asked = false;
+    const verdict = await tryInteractive(dialogue, (challenge) => {
+      asked ||= challenge.prompts.length > 0;
+      return keyboardInteractive(challenge);
+    });
+    yield ['keyboard-interactive', verdict];
+    if (!asked) return;
+  }
+}
+
+/** Returns the methods that succeeded, in order. */
+export async function authenticate(
+  dialogue: Dialogue,
+  transport: Transport,
+  credentials: Credentials,
+  rings: readonly KeyRing[],
+): Promise<string[]> {
+  const first = await askNone(dialogue, credentials.waitForServer);
+  if (first.kind === 'USERAUTH_SUCCESS') return ['none'];
+
+  const sources: Record<Method, Attempts> = {
+    publickey: keys(dialogue, transport, rings, credentials.legacy),
+    'keyboard-interactive': challenges(dialogue, credentials),
+    password: passwords(dialogue, credentials),
+  };
+  const order = new Set(credentials.order ?? METHODS);
+  const succeeded: string[] = [];
+  const history: string[] = [];
+  let offered = offeredMethods(first);
+  const failure = (headline: string, cause?: unknown): SshError => {
+    const tried = history.length > 0 ? `tried ${history.join('; ')}` : 'no credential was given for its methods';
+    const still = printable(offered.join(', ').slice(0, 200)) || 'nothing';
+    return new SshError('auth-failed', `${headline}: ${tried}. The server still offers: ${still}`, { cause });
+  };
+
+  for (;;) {
+    const method = [...order].find((name) => offered.includes(name));
+    if (!method) throw failure('authentication failed');
+    const attempt = await sources[method].next().catch((error) => {
+      const tooMany = error?.code === 'disconnected' && /too many|reason 14:/i.test(error.message);
+      throw tooMany ? failure('the server hung up after too many authentication attempts', error) : error;
+    });
+    if (attempt.done) {
+      order.delete(method);
+      continue;
+    }
+    const [what, outcome] = attempt.value;
+    history.push(`${what} (${typeof outcome === 'string' ? outcome : isPartial(outcome) ? 'accepted' : 'refused'})`);
+    if (typeof outcome === 'string') continue;
+    if (outcome.kind === 'USERAUTH_SUCCESS') return [...succeeded, method];
+    if (outcome.partialSuccess) succeeded.push(method);
+    offered = offeredMethods(outcome);
+  }
+}

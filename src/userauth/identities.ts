@@ -1,0 +1,100 @@
+// Turns the caller's `keys` into identities: a public key to offer, and a way to sign for it.
+
+import type { Primitives } from '../crypto/primitives.js';
+import { readKeyFile } from '../keys/key-file.js';
+import { blobOfLine, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
+import { badKey, type Signer, signerOf, toSshSignature } from '../keys/signer.js';
+import { equal } from '../wire/bytes.js';
+import { decode, text } from '../wire/codec.js';
+import { callback, messageOf, SshError } from '../wire/error.js';
+import { decodeText, printable } from '../wire/text.js';
+
+export interface KeyWithOptions {
+  /** The text of a private key file, or a signer. */
+  key: string | Uint8Array | Signer;
+  /** A function is called only if the key is needed. */
+  passphrase?: string | (() => string | Promise<string>);
+  /** The text of the key's `-cert.pub` file. */
+  certificate?: string | Uint8Array;
+}
+
+export type KeyInput = KeyWithOptions['key'] | KeyWithOptions;
+
+export interface Identity {
+  /** As it is offered: the key, or its certificate. */
+  blob: Uint8Array;
+  type: string;
+  /** For error messages. */
+  label: string;
+  sign(data: Uint8Array, algorithm: string): Promise<Uint8Array>;
+}
+
+const asText = (content: string | Uint8Array): string => (typeof content === 'string' ? content : decodeText(content));
+
+export async function loadIdentities(crypto: Primitives, keys: readonly KeyInput[]): Promise<Identity[]> {
+  const identities: Identity[] = [];
+  for (const [index, input] of keys.entries()) {
+    try {
+      identities.push(...(await load(crypto, typeof input === 'object' && 'key' in input ? input : { key: input })));
+    } catch (error) {
+      if (!(error instanceof SshError) || error.code === 'aborted') throw error;
+      throw badKey(keys.length > 1 ? `keys[${index}]: ${error.message}` : error.message);
+    }
+  }
+  return identities;
+}
+
+async function load(crypto: Primitives, { key, passphrase, certificate }: KeyWithOptions): Promise<Identity[]> {
+  const signer = typeof key === 'string' || key instanceof Uint8Array ? await fromFile(crypto, key, passphrase) : key;
+  const plain = identityOf(crypto, signer);
+  if (certificate === undefined) return [plain];
+  const blob = blobOfLine(asText(certificate));
+  const certified = blob && parsePublicKey(blob);
+  if (!certified?.certificate) throw badKey('the certificate is not the text of a -cert.pub file');
+  if (!equal(certified.blob, plain.blob)) throw badKey('the certificate is for another key');
+  // A server that does not know the authority may still know the key.
+  const sign: Signer['sign'] = (data, algorithm) => signer.sign(data, algorithm);
+  return [identityOf(crypto, { publicKey: certified.certificate.blob, sign }), plain];
+}
+
+async function fromFile(
+  crypto: Primitives,
+  content: string | Uint8Array,
+  passphrase: KeyWithOptions['passphrase'] = '',
+): Promise<Signer> {
+  const file = readKeyFile(crypto, asText(content));
+  const ask = typeof passphrase === 'function' && file.encrypted ? passphrase : undefined;
+  const unlock = async (): Promise<Signer> => {
+    const phrase = ask ? await callback('passphrase', ask) : typeof passphrase === 'string' ? passphrase : '';
+    return signerOf(crypto, await file.unlock(phrase));
+  };
+  if (!ask || !file.publicKey) return unlock();
+  let unlocked: Signer | undefined;
+  const sign: Signer['sign'] = async (data, algorithm) => {
+    unlocked ??= await unlock();
+    return unlocked.sign(data, algorithm);
+  };
+  return { publicKey: file.publicKey, sign };
+}
+
+export function identityOf(crypto: Primitives, signer: Signer): Identity {
+  const blob = typeof signer.publicKey === 'string' ? blobOfLine(signer.publicKey) : signer.publicKey;
+  if (!(blob instanceof Uint8Array)) throw badKey("a signer's publicKey must be a key's bytes or its .pub line");
+  const { type } = decode({ type: text }, blob, 'the public key');
+  let key: PublicKey | undefined;
+  try {
+    key = parsePublicKey(blob);
+  } catch (error) {
+    // A security key in an agent signs in its own format, which we only pass on.
+    if (!type.startsWith('sk-')) throw badKey(messageOf(error));
+  }
+  return {
+    blob,
+    type,
+    label: `${printable(type)} ${fingerprint(crypto, key?.blob ?? blob)}`,
+    async sign(data, algorithm) {
+      const signature = new Uint8Array(await callback('sign', () => signer.sign(data, algorithm)));
+      return key ? toSshSignature(key, algorithm, signature) : signature;
+    },
+  };
+}

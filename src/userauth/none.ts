@@ -1,0 +1,83 @@
+// RFC 4252 §5.2: a request with the method "none" carries no credential. The server either lets the user in,
+// or refuses and lists the methods that could succeed. That list is what a probe is after.
+
+import type { Conversation } from '../transport/transport.js';
+import { compose, type Decoded, type Message } from '../wire/message.js';
+import { ServiceAccept, ServiceRequest } from '../wire/transport-messages.js';
+import {
+  Banner,
+  Failure,
+  InfoRequest,
+  InfoResponse,
+  InteractiveRequest,
+  NoneRequest,
+  Success,
+} from '../wire/userauth-messages.js';
+
+/** How every request ends. */
+export type Verdict = Decoded<typeof Success | typeof Failure>;
+
+export interface Prompt {
+  text: string;
+  echo: boolean;
+}
+
+/** One user's authentication. The name cannot change within a connection. */
+export class Dialogue {
+  readonly conversation: Conversation;
+  readonly #user: string;
+  readonly #onBanner: (text: string) => unknown;
+
+  constructor(conversation: Conversation, user: string, onBanner: (text: string) => unknown) {
+    this.conversation = conversation;
+    this.#user = user;
+    this.#onBanner = onBanner;
+  }
+
+  /** The fields with which every request begins. */
+  request(method: string): { user: string; service: string; method: string } {
+    return { user: this.#user, service: 'ssh-connection', method };
+  }
+
+  /** The next of these messages. A banner may come at any time before it (RFC 4252 §5.4). */
+  async expect<W extends Message[]>(...wanted: W): Promise<Decoded<W[number]>> {
+    for (;;) {
+      const reply = await this.conversation.expect<Message>([Banner, ...wanted]);
+      if (reply.kind !== Banner.name) return reply as Decoded<W[number]>;
+      await this.#onBanner((reply as Decoded<typeof Banner>).message);
+    }
+  }
+}
+
+/** Both requests go out together and save a round trip, unless the server must be handled `stepByStep`. */
+export async function askNone(dialogue: Dialogue, stepByStep = false): Promise<Verdict> {
+  dialogue.conversation.send(compose(ServiceRequest, { service: 'ssh-userauth' }));
+  if (stepByStep) await dialogue.expect(ServiceAccept);
+  dialogue.conversation.send(compose(NoneRequest, dialogue.request('none')));
+  for (;;) {
+    const reply = await dialogue.expect(ServiceAccept, Success, Failure);
+    if (reply.kind !== 'SERVICE_ACCEPT') return reply;
+  }
+}
+
+/** A server must not list "none" (RFC 4252 §5.2). Some do, and it would read as if they had let us in. */
+export function offeredMethods(failure: Decoded<typeof Failure>): string[] {
+  return failure.methods.filter((method) => method !== 'none');
+}
+
+/** Starts keyboard-interactive (RFC 4256 §3.1), and goes on to its first question or its end. */
+export async function askPrompts(dialogue: Dialogue): Promise<{ prompts: Prompt[]; admitted: boolean }> {
+  startInteractive(dialogue);
+  for (;;) {
+    const reply = await dialogue.expect(InfoRequest, Success, Failure);
+    if (reply.kind !== 'USERAUTH_INFO_REQUEST') return { prompts: [], admitted: reply.kind === 'USERAUTH_SUCCESS' };
+    if (reply.prompts.length > 0) return { prompts: reply.prompts, admitted: false };
+    // A round with no prompts is a notice. Acknowledging it answers nothing.
+    dialogue.conversation.send(compose(InfoResponse, { responses: [] }));
+  }
+}
+
+export function startInteractive(dialogue: Dialogue): void {
+  const request = { ...dialogue.request('keyboard-interactive'), language: '', submethods: '' };
+  dialogue.conversation.send(compose(InteractiveRequest, request));
+}

@@ -1,0 +1,41 @@
+// RFC 4252 §7: ask whether the server would take a key, and sign only if it would.
+
+import { withoutCertificateSuffix } from '../keys/public-key.js';
+import { concat, equal } from '../wire/bytes.js';
+import { encode, string } from '../wire/codec.js';
+import { SshError } from '../wire/error.js';
+import { compose } from '../wire/message.js';
+import { Failure, PublicKeyOk, PublicKeyQuery, PublicKeyRequest, Success } from '../wire/userauth-messages.js';
+import type { Identity } from './identities.js';
+import type { Dialogue, Verdict } from './none.js';
+
+/** The names to offer a key under: one, unless it is RSA and the server has not said what it takes (RFC 8332 §3.3). */
+export function algorithmsFor({ type }: Identity, serverSigAlgs: string | undefined, legacy: boolean): string[] {
+  const plain = withoutCertificateSuffix(type);
+  if (plain === 'ssh-dss' && !legacy) return [];
+  if (plain !== 'ssh-rsa') return [type];
+  const sha1 = legacy ? ['ssh-rsa'] : [];
+  const listed = ['rsa-sha2-512', 'rsa-sha2-256', ...sha1].find((name) => serverSigAlgs?.split(',').includes(name));
+  return (listed ? [listed] : ['rsa-sha2-256', ...sha1]).map((name) => name + type.slice(plain.length));
+}
+
+export async function tryKey(
+  dialogue: Dialogue,
+  sessionId: Uint8Array,
+  identity: Identity,
+  algorithm: string,
+): Promise<Verdict> {
+  const request = { ...dialogue.request('publickey'), algorithm, publicKey: identity.blob };
+  dialogue.conversation.send(compose(PublicKeyQuery, { ...request, signed: false }));
+  const reply = await dialogue.expect(PublicKeyOk, Success, Failure);
+  if (reply.kind !== 'USERAUTH_PK_OK') return reply;
+  // The key tells what was accepted. The name does not: some servers answer a SHA-2 query with "ssh-rsa".
+  if (!equal(reply.publicKey, identity.blob)) throw new SshError('protocol', 'the server accepted a key not offered');
+
+  // The session identifier ties the signature to this connection.
+  const signed = { ...request, signed: true };
+  const data = concat([encode({ sessionId: string }, { sessionId }), compose(PublicKeyQuery, signed).payload]);
+  const signature = await identity.sign(data, withoutCertificateSuffix(algorithm));
+  dialogue.conversation.send(compose(PublicKeyRequest, { ...signed, signature }));
+  return dialogue.expect(Success, Failure);
+}
