@@ -1,0 +1,195 @@
+// A connection after the login. One loop reads it; a timer keeps it alive, and its keys are kept fresh.
+
+import type { Channel } from '../connection/channel.js';
+import { CONNECTION_MESSAGES, Connection } from '../connection/connection.js';
+import { type Command, exec } from '../connection/exec.js';
+import type { RequestData } from '../connection/fields.js';
+import { forwardIn, forwardOut, type Listener, type Tunnel } from '../connection/forward.js';
+import { Notifier } from '../connection/notifier.js';
+import type { Negotiated } from '../transport/facts.js';
+import { callbackFailed, SshError } from '../wire/error.js';
+import { compose, type Outgoing } from '../wire/message.js';
+import { Disconnect, NewKeys } from '../wire/transport-messages.js';
+import { collect, type Encoding, type RunOptions, type RunResult } from './run.js';
+import type { Session } from './session.js';
+import type { HostKey } from './trust.js';
+
+export interface ClientOptions {
+  /** Milliseconds of silence after which the server is asked for a sign of life; 0 for never. Default 30,000. */
+  keepalive?: number;
+  /** Bytes in either direction after which keys are changed: 1 GiB, or less. */
+  rekeyBytes?: number;
+}
+
+interface Cancellable {
+  signal?: AbortSignal;
+}
+
+/** RFC 4253 §9: a gigabyte or an hour. That is far inside the limits of RFC 4344 §3 for every cipher here. */
+const REKEY = { bytes: 2 ** 30, ms: 3_600_000 };
+/** As ssh's ServerAliveCountMax. */
+const MAX_UNANSWERED = 3;
+/** Unsent bytes at which channels wait. */
+const HIGH_WATER = 512 * 1024;
+/** How long `close` waits for the last bytes to leave. */
+const LINGER_MS = 500;
+const BY_APPLICATION = 11;
+
+const WANTED = [...CONNECTION_MESSAGES, NewKeys];
+
+export class Client {
+  readonly hostKey: HostKey;
+  /** The methods that succeeded, in order. */
+  readonly authenticatedWith: readonly string[];
+  /** The server's version line. */
+  readonly version: string;
+  /** Resolves when the connection has ended: with the error that ended it, or with null after `close`. */
+  readonly closed: Promise<SshError | null>;
+
+  readonly #session: Session;
+  readonly #connection: Connection;
+  readonly #changes = new Notifier();
+  readonly #rekeyBytes: number;
+  readonly #keepaliveTimer: ReturnType<typeof setInterval> | undefined;
+  #keyedAt = Date.now();
+  #silentRounds = 0;
+  #ended = false;
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  static checkOptions({ keepalive = 0, rekeyBytes = 1 }: ClientOptions): void {
+    if (!(keepalive >= 0 && keepalive < 2 ** 31)) throw new RangeError('keepalive must be a number of milliseconds');
+    if (!(rekeyBytes > 0)) throw new RangeError('rekeyBytes must be a positive number');
+  }
+
+  /** @internal */
+  constructor(session: Session, login: { hostKey: HostKey; authenticatedWith: string[] }, options: ClientOptions) {
+    const { keepalive = 30_000, rekeyBytes = REKEY.bytes } = options;
+    this.hostKey = login.hostKey;
+    this.authenticatedWith = login.authenticatedWith;
+    this.version = session.transport.facts.version ?? '';
+    this.#session = session;
+    this.#rekeyBytes = Math.min(rekeyBytes, REKEY.bytes);
+    this.#connection = new Connection({
+      send: (outgoing) => this.#send(outgoing),
+      congested: () => session.transport.holding || session.backlog > HIGH_WATER,
+      changes: this.#changes,
+    });
+    this.closed = this.#connection.ended.promise.then((error) => (this.#closing ? null : error));
+    session.onDrain = () => this.#changes.notify();
+    session.onReceive = () => {
+      this.#silentRounds = 0;
+      this.#rekeyIfDue();
+    };
+    if (keepalive > 0) this.#keepaliveTimer = setInterval(() => this.#keepAlive(), keepalive);
+    this.#read().catch((error) => this.#fail(error));
+  }
+
+  /** The algorithms in use. */
+  get negotiated(): Negotiated {
+    return this.#session.transport.facts.negotiated as Negotiated;
+  }
+
+  /** Runs a command and collects its output. A non-zero exit is a result, not an error. */
+  run<E extends Encoding = 'text'>(command: string, options: RunOptions<E> = {}): Promise<RunResult<E>> {
+    return collect((signal) => exec(this.#connection, command, signal), options);
+  }
+
+  /** Starts a command and gives its streams. */
+  exec(command: string, { signal }: Cancellable = {}): Promise<Command> {
+    return exec(this.#connection, command, signal);
+  }
+
+  /** Has the server connect to a host and port. */
+  forwardOut(host: string, port: number, { signal }: Cancellable = {}): Promise<Tunnel> {
+    return forwardOut(this.#connection, host, port, signal);
+  }
+
+  /** Has the server listen. With port 0 it picks one. */
+  forwardIn(host: string, port: number, { signal }: Cancellable = {}): Promise<Listener> {
+    return forwardIn(this.#connection, host, port, signal);
+  }
+
+  /** Opens a channel of any type, such as a `session` for a subsystem or a terminal. */
+  openChannel(type: string, data: RequestData = [], { signal }: Cancellable = {}): Promise<Channel> {
+    return this.#connection.open(type, data, signal);
+  }
+
+  /** Sends a global request, and gives the data in the reply. */
+  request(
+    name: string,
+    data: RequestData = [],
+    options: Cancellable & { wantReply?: boolean } = {},
+  ): Promise<Uint8Array> {
+    return this.#connection.request(name, data, options);
+  }
+
+  /** Ends the connection. Whatever is pending rejects with `closed`. */
+  close(): Promise<void> {
+    if (!this.#ended) this.#closing = this.#disconnect();
+    return this.#closing ?? Promise.resolve();
+  }
+
+  async #disconnect(): Promise<void> {
+    const session = this.#session;
+    this.#send(compose(Disconnect, { reasonCode: BY_APPLICATION, description: 'closed by the client', language: '' }));
+    this.#end(new SshError('closed', 'the connection was closed by this client', { phase: 'connection' }));
+    // Behind a rekey or a full socket the goodbye would only keep the caller waiting.
+    const sendable = !session.transport.holding && session.backlog < HIGH_WATER;
+    await new Promise<void>((done) => {
+      const timer = setTimeout(done, sendable ? LINGER_MS : 0);
+      session.onDrain = () => {
+        if (session.backlog > 0) return;
+        clearTimeout(timer);
+        done();
+      };
+    });
+    session.close();
+  }
+
+  async #read(): Promise<void> {
+    while (!this.#ended) {
+      const message = await this.#session.expect(WANTED);
+      if (this.#ended) return;
+      if (message.kind !== 'NEWKEYS') this.#connection.handle(message);
+      else {
+        this.#keyedAt = Date.now();
+        this.#changes.notify();
+      }
+    }
+  }
+
+  #send(outgoing: Outgoing): void {
+    if (this.#ended) return;
+    try {
+      this.#session.send(outgoing);
+      this.#rekeyIfDue();
+    } catch (error) {
+      // Only onTrace can throw here. The sender is left to finish what it is doing first.
+      queueMicrotask(() => this.#fail(error));
+    }
+  }
+
+  #rekeyIfDue(): void {
+    const { transport } = this.#session;
+    if (transport.bytesSinceKeys >= this.#rekeyBytes || Date.now() - this.#keyedAt >= REKEY.ms) transport.rekey();
+  }
+
+  #keepAlive(): void {
+    const rounds = this.#silentRounds++;
+    if (rounds > MAX_UNANSWERED) this.#fail(new SshError('timeout', `${MAX_UNANSWERED} keepalives got no answer`));
+    else if (rounds > 0) this.request('keepalive@openssh.com').catch(() => {}); // A refusal is an answer too.
+  }
+
+  #fail(fault: unknown): void {
+    this.#end(this.#session.place(callbackFailed('a callback', fault)) as SshError);
+    this.#session.close();
+  }
+
+  #end(error: SshError): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    clearInterval(this.#keepaliveTimer);
+    this.#connection.fail(error);
+  }
+}

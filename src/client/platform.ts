@@ -1,0 +1,83 @@
+// What a runtime must supply: primitives, and a way to reach a server.
+
+import type { Primitives } from '../crypto/primitives.js';
+import { type ErrorCode, messageOf, type Phase, SshError } from '../wire/error.js';
+import type { Lifetime } from './lifetime.js';
+import { invalidTarget, type Target } from './target.js';
+
+export interface ByteStream {
+  /** Undefined at the end. */
+  read(): Promise<Uint8Array | undefined>;
+  /** Calls `done` when the bytes have left, or never will. A failure shows in `read`. */
+  write(bytes: Uint8Array, done: () => void): void;
+  close(): void;
+}
+
+/** A connection being made. Whoever makes it notes here how far it got. */
+export interface Attempt {
+  readonly lifetime: Lifetime;
+  phase: Phase;
+  address: string | null;
+}
+
+export interface Platform {
+  crypto: Primitives;
+  open(target: Target, attempt: Attempt): Promise<ByteStream>;
+}
+
+export interface Duplex {
+  readable: ReadableStream<Uint8Array>;
+  writable: WritableStream<Uint8Array>;
+}
+
+/** Opens a byte stream to a server. `signal` fires when the connection is no longer wanted. */
+export type Dial = (host: string, port: number, signal: AbortSignal) => Duplex | Promise<Duplex>;
+
+/** Names the failure to connect, from the system's code or, where a runtime gives none, from its words. */
+export function connectError(cause: unknown): SshError {
+  if (cause instanceof SshError) return cause;
+  const text = `${(cause as { code?: unknown } | undefined)?.code} ${messageOf(cause)}`;
+  const patterns: [RegExp, ErrorCode][] = [
+    [/refused/i, 'refused'],
+    [/ENOTFOUND|EAI_|failed to lookup|not known/i, 'dns'],
+    [/ETIMEDOUT|timed out/i, 'timeout'],
+    [/ECONNRESET/, 'closed'],
+  ];
+  const code = patterns.find(([pattern]) => pattern.test(text))?.[1] ?? 'unreachable';
+  return new SshError(code, `could not connect: ${messageOf(cause)}`, { cause });
+}
+
+export function lostConnection(cause: unknown): SshError {
+  return new SshError('closed', `the connection was lost: ${messageOf(cause)}`, { cause });
+}
+
+/** Reaches servers through the caller's web streams. */
+export function openWith(dial: Dial): Platform['open'] {
+  return async ({ host, port }, { lifetime }) => {
+    if (port === null) throw invalidTarget('a unix: target cannot be reached through dial, a proxy or a jump host');
+    const controller = new AbortController();
+    const dialled = lifetime.onEnd(() => controller.abort());
+    try {
+      const { readable, writable } = await dial(host, port, controller.signal);
+      const [reader, writer] = [readable.getReader(), writable.getWriter()];
+      const ignore = (): void => {};
+      return {
+        read: () =>
+          reader.read().then(
+            ({ value }) => value,
+            (cause) => Promise.reject(/refused/i.test(messageOf(cause)) ? connectError(cause) : lostConnection(cause)),
+          ),
+        write: (bytes, done) => void writer.write(bytes).then(done, done),
+        close() {
+          reader.cancel().catch(ignore);
+          writer.abort().catch(ignore);
+          controller.abort();
+        },
+      };
+    } catch (cause) {
+      throw connectError(cause);
+    } finally {
+      dialled();
+    }
+  };
+}

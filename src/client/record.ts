@@ -1,0 +1,93 @@
+// The result of a probe. record.schema.json describes the same shape, and saved files depend on it.
+
+import type { Primitives } from '../crypto/primitives.js';
+import { fingerprint, type PublicKey } from '../keys/public-key.js';
+import type { Negotiated, Offered } from '../transport/facts.js';
+import type { Prompt } from '../userauth/none.js';
+import type { ErrorCode, Phase, SshError } from '../wire/error.js';
+import type { Target } from './target.js';
+
+export type Finding =
+  | 'none'
+  | 'password'
+  | 'keyboard-interactive'
+  | 'password-prompt'
+  | 'ssh1'
+  | 'legacy-algorithms'
+  | 'weak-host-key'
+  | 'weak-dh-group'
+  | 'signature-mismatch'
+  | 'terrapin'
+  | 'no-post-quantum-kex';
+
+export interface HostKeySummary {
+  type: string;
+  bits: number;
+  fingerprint: string;
+}
+
+export interface ProbeRecord {
+  schema: 1;
+  target: string;
+  host: string | null;
+  address: string | null;
+  port: number | null;
+  user: string | null;
+  status: 'ok' | 'error';
+  methods: string[] | null;
+  partialSuccess: boolean | null;
+  error: { code: ErrorCode; phase: Phase; message: string } | null;
+  version: string | null;
+  preamble: string[];
+  banner: string | null;
+  prompts: Prompt[] | null;
+  hostKey: HostKeySummary | null;
+  negotiated: Negotiated | null;
+  offered: Offered | null;
+  extensions: Record<string, string> | null;
+  findings: Finding[];
+  startedAt: string;
+  durationMs: number;
+}
+
+/** A record of which nothing is known yet. */
+export function newRecord(label: string, target?: Target): ProbeRecord {
+  return {
+    schema: 1,
+    target: label,
+    host: target?.host ?? null,
+    address: null,
+    port: target?.port ?? null,
+    user: target?.user ?? null,
+    status: 'error',
+    methods: null,
+    partialSuccess: null,
+    error: null,
+    version: null,
+    preamble: [],
+    banner: null,
+    prompts: null,
+    hostKey: null,
+    negotiated: null,
+    offered: null,
+    extensions: null,
+    findings: [],
+    startedAt: new Date().toISOString(),
+    durationMs: 0,
+  };
+}
+
+/** A record, and the error behind it if it is one of failure. */
+export interface ProbeResult {
+  record: ProbeRecord;
+  fault?: SshError;
+}
+
+export function failed(record: ProbeRecord, fault: SshError): ProbeResult {
+  record.error = { code: fault.code, phase: fault.phase, message: fault.message };
+  return { record, fault };
+}
+
+export function summariseKey(crypto: Primitives, key: PublicKey): HostKeySummary {
+  return { type: key.type, bits: key.bits, fingerprint: fingerprint(crypto, key.blob) };
+}

@@ -1,0 +1,136 @@
+// The driver: it moves bytes between a stream and the transport, and gives every fault its phase.
+
+import type { Offer } from '../transport/offer.js';
+import { type TraceEvent, Tracer } from '../transport/tracer.js';
+import { type Conversation, Transport } from '../transport/transport.js';
+import { type Phase, SshError } from '../wire/error.js';
+import type { Decoded, Message, Outgoing } from '../wire/message.js';
+import type { Lifetime, Limits } from './lifetime.js';
+import type { Attempt, ByteStream, Dial, Platform } from './platform.js';
+import type { Target } from './target.js';
+
+export interface SessionOptions extends Limits {
+  /** For a target that names none. */
+  user?: string;
+  port?: number;
+  dial?: Dial;
+  /** For fragile servers: speak only after the server's version, and send one request at a time. */
+  waitForServer?: boolean;
+  onTrace?: (event: TraceEvent) => void;
+  /** Put the shared secret and the derived keys into the trace. */
+  traceKeys?: boolean;
+}
+
+/** Channels stop writing long before this. Only replies to a server that asks and never reads can reach it. */
+const MAX_BACKLOG = 4 * 1024 * 1024;
+
+export class Session implements Conversation, Attempt {
+  readonly transport: Transport;
+  readonly lifetime: Lifetime;
+  phase: Phase = 'connect';
+  address: string | null = null;
+  /** Called when bytes have left, and when bytes have come. */
+  onDrain: (() => void) | undefined;
+  onReceive: (() => void) | undefined;
+
+  readonly #platform: Platform;
+  #stream: ByteStream | undefined;
+  #closed = false;
+  #writing = 0;
+  #flushDue = false;
+
+  constructor(platform: Platform, options: SessionOptions, offer: Offer, lifetime: Lifetime) {
+    const { onTrace, traceKeys = false, waitForServer } = options;
+    const tracer = onTrace && new Tracer(onTrace, traceKeys, () => performance.now());
+    this.transport = new Transport({ crypto: platform.crypto, offer, waitForServer, tracer });
+    this.lifetime = lifetime;
+    this.#platform = platform;
+  }
+
+  get backlog(): number {
+    return this.transport.unsent + this.#writing;
+  }
+
+  /** Connects and does `work` within the lifetime. The connection stays open only if that succeeds. */
+  async open<T>(target: Target, work: () => Promise<T>): Promise<T> {
+    try {
+      return await this.lifetime.guard(async () => {
+        this.#stream = await this.#platform.open(target, this);
+        if (this.#closed) this.#stream.close();
+        this.#checkOpen();
+        this.transport.start();
+        return work();
+      });
+    } catch (error) {
+      this.close();
+      throw this.place(error);
+    }
+  }
+
+  /** Gives a fault the phase that the connection is in, and the best cause that is known. */
+  place(fault: unknown): unknown {
+    if (!(fault instanceof SshError)) return fault;
+    const error = this.transport.explain(fault);
+    if (error.phase === 'target' && error.code !== 'invalid-target') {
+      error.phase = this.#stream ? this.transport.phase : this.phase;
+    }
+    return error;
+  }
+
+  send(outgoing: Outgoing): void {
+    this.transport.send(outgoing);
+    this.#flushSoon();
+  }
+
+  /** Whatever else is sent in this turn joins the same write. */
+  #flushSoon(): void {
+    if (this.#flushDue || this.transport.unsent === 0) return;
+    this.#flushDue = true;
+    void Promise.resolve().then(() => {
+      this.#flushDue = false;
+      this.#flush();
+    });
+  }
+
+  async expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>> {
+    for (;;) {
+      this.#checkOpen();
+      this.lifetime.excused++;
+      let message: Decoded<M> | undefined;
+      try {
+        message = await this.transport.next(wanted);
+      } finally {
+        this.lifetime.excused--;
+      }
+      if (this.backlog > MAX_BACKLOG) throw new SshError('protocol', 'the server sends requests and reads no replies');
+      if (message) {
+        this.#flushSoon();
+        return message;
+      }
+      this.#flush();
+      const bytes = await this.#stream?.read();
+      if (!bytes) throw new SshError('closed', 'the server closed the connection');
+      this.transport.receive(bytes);
+      this.onReceive?.();
+    }
+  }
+
+  #flush(): void {
+    const bytes = this.#closed ? undefined : this.transport.takeOutput();
+    if (!bytes) return;
+    this.#writing += bytes.length;
+    this.#stream?.write(bytes, () => {
+      this.#writing -= bytes.length;
+      this.onDrain?.();
+    });
+  }
+
+  close(): void {
+    if (!this.#closed) this.#stream?.close();
+    this.#closed = true;
+  }
+
+  #checkOpen(): void {
+    if (this.#closed) throw new SshError('closed', 'the connection is closed');
+  }
+}

@@ -1,0 +1,91 @@
+// Names to addresses. The system's resolver blocks a thread for each name, and Node lets it have only half
+// of its pool. Names therefore queue here, where the wait can be kept off their deadlines.
+
+import dns from 'node:dns';
+import { closeSync, openSync } from 'node:fs';
+import type { Lifetime } from '../client/lifetime.js';
+import { isAddress } from '../client/target.js';
+import { messageOf, SshError } from '../wire/error.js';
+
+export interface ResolveOptions {
+  /** Use only IPv4 or only IPv6. */
+  family?: 4 | 6;
+  /** Stands in for the system's resolver. */
+  lookup?: (host: string) => Promise<string[]>;
+}
+
+export async function resolveHost(host: string, options: ResolveOptions, lifetime: Lifetime): Promise<string[]> {
+  const { family, lookup } = options;
+  let addresses = [host];
+  try {
+    if (!isAddress(host)) addresses = await (lookup ? lookup(host) : systemLookup(host, lifetime));
+  } catch (error) {
+    const cause = descriptorShortage() ?? error;
+    const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? messageOf(cause);
+    throw new SshError('dns', `could not resolve ${host}: ${reason}`, { phase: 'dns', cause });
+  }
+  const usable = addresses.filter(
+    (address) => isAddress(address) && (!family || address.includes(':') === (family === 6)),
+  );
+  if (usable.length > 0) return usable.length > 1 ? [...new Set(usable)] : usable;
+  throw new SshError('dns', `${host} has no ${family ? `IPv${family} ` : ''}address`, { phase: 'dns' });
+}
+
+/** Whether this failure is ours, for lack of file descriptors, and says nothing of the server. */
+export function isShortage(cause: unknown): boolean {
+  return /^E[MN]FILE$/.test((cause as NodeJS.ErrnoException | undefined)?.code ?? '');
+}
+
+/** With no descriptor to spare, the resolver reports a good name as unknown. */
+function descriptorShortage(): unknown {
+  try {
+    return closeSync(openSync(process.execPath, 'r'));
+  } catch (error) {
+    return isShortage(error) ? error : undefined;
+  }
+}
+
+function resolverThreads(): number {
+  try {
+    return Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+  } catch {
+    return 2; // Deno, without leave to read the environment.
+  }
+}
+
+const running = new Map<string, Promise<string[]>>();
+const waiting = new Set<() => void>();
+
+async function systemLookup(host: string, lifetime: Lifetime): Promise<string[]> {
+  const free = (): boolean => running.has(host) || running.size < resolverThreads();
+  if (free()) return startLookup(host);
+  lifetime.excused++;
+  return new Promise((resolve) => {
+    const turn = (): void => {
+      if (!free()) return;
+      waiting.delete(turn);
+      lifetime.excused--;
+      resolve(startLookup(host));
+    };
+    waiting.add(turn);
+    lifetime.onEnd(() => waiting.delete(turn));
+  });
+}
+
+/** A thread is taken until the resolver returns, even if whoever asked has given up. */
+function startLookup(host: string): Promise<string[]> {
+  const lookup =
+    running.get(host) ??
+    dns.promises
+      .lookup(host, { all: true })
+      .then((entries) => entries.map(({ address }) => address))
+      .finally(() => {
+        running.delete(host);
+        for (const turn of waiting) {
+          turn();
+          if (waiting.has(turn)) break;
+        }
+      });
+  running.set(host, lookup);
+  return lookup;
+}

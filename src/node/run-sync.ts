@@ -1,0 +1,58 @@
+// The blocking call: a worker thread runs the command while this thread sleeps on a shared integer.
+
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { aborted, type ErrorCode, type Phase, SshError } from '../wire/error.js';
+
+export const [STARTING, RUNNING, DONE] = [0, 1, 2];
+
+export interface Job {
+  target: string;
+  command: string;
+  options: object;
+  state: Int32Array;
+  port: MessagePort;
+}
+
+/** An SshError loses its class on the way between threads, so it travels in parts. */
+export type Report = { result: unknown } | { error: unknown } | { code: ErrorCode; phase: Phase; message: string };
+
+/** A worker that cannot load has no way to tell a thread that is asleep. */
+const START_MS = 30_000;
+/** The worker keeps the deadline itself, and knows the phase. This is how late it may be. */
+const GRACE_MS = 1000;
+
+export function runInWorker(
+  target: string,
+  command: string,
+  given: { timeout?: number; signal?: AbortSignal },
+): unknown {
+  // No event can fire while this thread is blocked, so a signal counts only if it has fired already.
+  const { signal, ...options } = given;
+  if (signal?.aborted) throw aborted(signal);
+  for (const [name, value] of Object.entries(options)) {
+    try {
+      structuredClone(value);
+    } catch {
+      throw new TypeError(`runSync cannot take a function or a stream, as in its option "${name}"; use run`);
+    }
+  }
+
+  const state = new Int32Array(new SharedArrayBuffer(4));
+  const { port1, port2 } = new MessageChannel();
+  const workerData: Job = { target, command, options, state, port: port2 };
+  const script = new URL('./run-sync-worker.js', import.meta.url);
+  const worker = new Worker(script, { workerData, transferList: [port2], execArgv: [] });
+  worker.on('error', () => {}).unref();
+  try {
+    if (Atomics.wait(state, 0, STARTING, START_MS) === 'timed-out') throw new Error(`runSync cannot start ${script}`);
+    Atomics.wait(state, 0, RUNNING, (options.timeout ?? Infinity) + GRACE_MS);
+    const report: Report | undefined = receiveMessageOnPort(port1)?.message;
+    if (!report && Atomics.load(state, 0) === DONE) throw new Error("runSync's worker thread died");
+    if (!report) throw new SshError('timeout', `timed out after ${options.timeout} ms`, { phase: 'connection' });
+    if ('result' in report) return report.result;
+    throw 'error' in report ? report.error : new SshError(report.code, report.message, { phase: report.phase });
+  } finally {
+    port1.close();
+    void worker.terminate();
+  }
+}

@@ -1,0 +1,99 @@
+import net from 'node:net';
+import { type Attempt, type ByteStream, connectError, lostConnection } from '../client/platform.js';
+import { ByteQueue } from '../wire/queue.js';
+
+/** How long one address of a name has before the next is tried beside it (RFC 8305 §5). */
+const HEAD_START_MS = 250;
+/** Unread bytes at which the socket stops reading. */
+const HIGH_WATER = 256 * 1024;
+
+export class SocketStream implements ByteStream {
+  readonly #socket: net.Socket;
+  readonly #received = new ByteQueue();
+  #ended = false;
+  #error: unknown;
+  #wake: (() => void) | undefined;
+
+  /** `settled` is called when the socket has connected, or with the reason why it has not. */
+  constructor(to: net.NetConnectOpts, settled: (error?: unknown) => void) {
+    let connected = false;
+    const finish = (error?: unknown): void => {
+      if (!connected && error) settled(error);
+      this.#error ??= error;
+      this.#ended = true;
+      this.#wake?.();
+    };
+    this.#socket = net.connect(to, () => {
+      connected = true;
+      settled();
+    });
+    this.#socket.on('error', finish).on('end', finish);
+    this.#socket.on('data', (bytes) => {
+      this.#received.push(bytes);
+      if (this.#received.length > HIGH_WATER) this.#socket.pause();
+      this.#wake?.();
+    });
+  }
+
+  /** With a length, exactly that many bytes. */
+  async read(length?: number): Promise<Uint8Array | undefined> {
+    while (this.#received.length < (length ?? 1)) {
+      if (this.#error) throw lostConnection(this.#error);
+      if (this.#ended) return undefined;
+      await new Promise<void>((wake) => {
+        this.#wake = wake;
+        if (this.#socket.isPaused()) this.#socket.resume();
+      });
+    }
+    return this.#received.take(length);
+  }
+
+  write(bytes: Uint8Array, done?: () => void): void {
+    this.#socket.write(bytes, done);
+  }
+
+  close(): void {
+    this.#socket.destroy();
+    this.#ended = true;
+    this.#wake?.();
+  }
+}
+
+/** Connects to whichever answers first: one of the addresses on `port`, or, with no port, a socket's path. */
+export function connectSocket(places: readonly string[], port: number | null, attempt: Attempt): Promise<SocketStream> {
+  return new Promise((resolve, reject) => {
+    const racing = new Set<SocketStream>();
+    let next = 0;
+    let timer: NodeJS.Timeout | undefined;
+    let failure: unknown;
+    const stop = (): void => {
+      clearTimeout(timer);
+      for (const loser of racing) loser.close();
+    };
+    const tryNext = (): void => {
+      clearTimeout(timer);
+      const place = places[next++];
+      if (place === undefined) {
+        if (racing.size === 0) reject(connectError(failure));
+        return;
+      }
+      if (port !== null) attempt.address ??= place;
+      const to = port === null ? { path: place } : { host: place, port, noDelay: true };
+      const stream = new SocketStream(to, (error) => {
+        racing.delete(stream);
+        if (error) {
+          // That one address refuses says more than that another has no route.
+          if (!failure || (error as NodeJS.ErrnoException).code === 'ECONNREFUSED') failure = error;
+          return tryNext();
+        }
+        if (port !== null) attempt.address = place;
+        stop();
+        resolve(stream);
+      });
+      racing.add(stream);
+      if (next < places.length) timer = setTimeout(tryNext, HEAD_START_MS);
+    };
+    tryNext();
+    attempt.lifetime.onEnd(stop);
+  });
+}
