@@ -15,7 +15,7 @@ const zeros = (length: number): Uint8Array => new Uint8Array(length);
 const base64url = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
 
 /** Loaded on first use: most runs need none of it. */
-const portable = async (): Promise<Primitives> => (await import('./portable.js')).portableCrypto;
+export const loadFallbacks = async (): Promise<Primitives> => (await import('./portable.js')).portableCrypto;
 
 type Fallible = Exclude<keyof Primitives, 'random' | 'hash'>;
 type Implementation<K extends Fallible> = NonNullable<Primitives[K]>;
@@ -33,7 +33,7 @@ function firstWorking<K extends Fallible>(
     for (const candidate of candidates) {
       if (await trial(candidate).catch(() => false)) return candidate as Call;
     }
-    return (await portable())[name] as Call;
+    return (await loadFallbacks())[name] as Call;
   };
   const first: Call = async (...args) => {
     choosing ??= choose();
@@ -113,7 +113,7 @@ export const nodeCrypto: Primitives = {
   modPow,
   random: (length) => crypto.randomFillSync(zeros(length)),
   hash: (name, data) => crypto.createHash(name).update(data).digest(),
-  hmac: async (name, key) => (name === 'md5' && !hasMd5() ? (await portable()).hmac : nativeHmac)(name, key),
+  hmac: async (name, key) => (name === 'md5' && !hasMd5() ? (await loadFallbacks()).hmac : nativeHmac)(name, key),
   pbkdf2: async (name, password, salt, rounds, length) => crypto.pbkdf2Sync(password, salt, rounds, length, name),
 
   x25519: firstWorking(
@@ -129,7 +129,7 @@ export const nodeCrypto: Primitives = {
       ),
     async (secret) => x25519Share(importPkcs8('6e', secret)),
   ),
-  mlkem768: async (seed) => (await portable()).mlkem768(seed),
+  mlkem768: async (seed) => (await loadFallbacks()).mlkem768(seed),
   async ecdh(curve) {
     const pair = crypto.createECDH(OPENSSL_CURVES[curve]);
     return { publicKey: pair.generateKeys(), agree: async (peer) => pair.computeSecret(peer) };
@@ -187,5 +187,5 @@ export const nodeCrypto: Primitives = {
     async () => (key, nonce, counter, input) =>
       crypto.createCipheriv('chacha20', key, concat([Uint8Array.of(counter), zeros(7), nonce])).update(input),
   ),
-  poly1305: async () => (await portable()).poly1305(),
+  poly1305: async () => (await loadFallbacks()).poly1305(),
 };

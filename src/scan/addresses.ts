@@ -1,0 +1,56 @@
+// Blocks and ranges of addresses, as spans of numbers, so that none is ever held as a list.
+
+import ipaddr from 'ipaddr.js';
+import { invalidTarget, isAddress, parseHost } from '../client/target.js';
+import { fromBigInt, padZeros, toBigInt } from '../wire/bytes.js';
+import { quote } from '../wire/text.js';
+
+export interface Span {
+  /** Bytes in an address: 4 or 16. */
+  width: number;
+  first: bigint;
+  last: bigint;
+}
+
+/** An IPv4 address written as IPv6 counts as the IPv4 address, which is what it reaches. */
+export function spanOfAddress(address: string): Span {
+  const bytes = Uint8Array.from(ipaddr.process(address.replace(/%.*/, '')).toByteArray());
+  return { width: bytes.length, first: toBigInt(bytes), last: toBigInt(bytes) };
+}
+
+/** Reads `10.0.0.0/24`, `10.0.0.10-50` or `10.0.0.10-10.0.1.50`. Undefined if the text has none of these forms. */
+export function parseSpan(text: string): Span | undefined {
+  const [, start, sign, end = ''] = /^\[?([\d.]+|[\da-f]*:[\da-f:.]*)\]?([/-])([\da-f:.]*)$/i.exec(text) ?? [];
+  if (start === undefined || (sign === '-' && !start.includes(':') && !/^[\d.]*$/.test(end))) return undefined;
+  const fail = (problem: string): never => {
+    throw invalidTarget(`${quote(text, 80)} ${problem}`);
+  };
+  const read = (part: string): Span => {
+    const host = parseHost(part);
+    return isAddress(host) ? spanOfAddress(host) : fail('is not a range of addresses');
+  };
+  const { width, first } = read(start);
+  if (sign === '/') {
+    const bits = start.includes(':') ? 128 : 32;
+    const free = /^(0|[1-9]\d*)$/.test(end) ? bits - Number(end) : -1;
+    if (free < 0 || free > width * 8) fail(`needs a prefix length from ${bits - width * 8} to ${bits}`);
+    const mask = (1n << BigInt(free)) - 1n;
+    return { width, first: first & ~mask, last: first | mask };
+  }
+  const last = read(/[.:]/.test(end) ? end : start.replace(/[\da-f]*$/i, end));
+  if (last.width !== width || last.first < first) fail('does not run from a lower address to a higher one');
+  return { width, first, last: last.first };
+}
+
+export function* addressesOf({ width, first, last }: Span): Generator<string> {
+  for (let value = first; value <= last; value++) {
+    const n = Number(value);
+    yield width === 4
+      ? `${n >>> 24}.${(n >>> 16) & 255}.${(n >>> 8) & 255}.${n & 255}`
+      : ipaddr.fromByteArray([...padZeros(fromBigInt(value), width)]).toString();
+  }
+}
+
+export function contains(outer: Span, inner: Span): boolean {
+  return outer.width === inner.width && outer.first <= inner.first && inner.last <= outer.last;
+}

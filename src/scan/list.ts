@@ -1,0 +1,144 @@
+// Target lists as people have them. Whatever the form, out comes the text that a clean list would hold.
+
+import { SshError } from '../wire/error.js';
+import { readSighting } from './scanners.js';
+import { joinTarget, readHeader, splitRow, type Table, targetOfRow } from './table.js';
+
+export interface Entry {
+  text: string;
+  /** The file and line, for a message. */
+  source?: string;
+  line?: number;
+  /** Why the line is of no use, where that shows before it is read as a target. */
+  fault?: SshError;
+}
+
+/** How far down a header may stand, and how many lines one quoted cell may span. */
+const MAX_TITLE_LINES = 10;
+const MAX_CELL_LINES = 100;
+
+/** Web pages and chat programs slip in spaces that have no width, or that do not break. */
+const clean = (line: string): string =>
+  line.replace(/[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]/g, '').replace(/\p{Zs}/gu, ' ');
+const isBlank = (line: string): boolean => /^[\s,;"]*(#|$)/.test(line);
+/** Letters and digits alone could be a title as well as a host. */
+const isSurelyTarget = (line: string): boolean => /^\s*[^\s,;]*\w[.:@]+\w[^\s,;]*\s*$/.test(line);
+
+function entry(line: string, read: () => string): Entry {
+  try {
+    return { text: read() };
+  } catch (fault) {
+    if (fault instanceof SshError) return { text: line.trim(), fault };
+    throw fault;
+  }
+}
+
+/** A line that needs no other to be understood: a target, `host,port`, or a scanner's finding. */
+export function readEntries(given: string): Entry[] {
+  if (/^[\w.:@/-]+$/.test(given)) return [{ text: given }];
+  const line = clean(given).trim();
+  if (isBlank(line)) return [];
+  const sighting = readSighting(line);
+  if (sighting) return (sighting.upOnly ? [sighting.host] : sighting.targets).map((text) => ({ text }));
+  const text = line.replace(/\s+#.*/, '').replace(/(?<![\s,;])[\s,;]+$/, '');
+  const [, host, port] = /^"?([^\s,;"]+)"?(?:(?:\s*[,;]\s*|\s+)"?(\d+(?:\.0)?)"?)?$/.exec(text) ?? [];
+  return [host ? entry(text, () => joinTarget(host, port)) : { text }];
+}
+
+type Numbered = { text: string; line: number };
+
+/** One file. Lines come in batches, as they were read. */
+export class ListReader {
+  readonly #source: string;
+  #count = 0;
+  #started = false;
+  #table: Table | undefined;
+  #header: string | undefined;
+  /** The lines of a row whose quoted cell has not closed yet. */
+  #open: Numbered[] = [];
+  /** A host that nmap found up. It is a target by itself only if no ports follow. */
+  #up: Entry | undefined;
+  #entries: Entry[] = [];
+
+  constructor(source: string) {
+    this.#source = source;
+  }
+
+  read(batch: string[]): Entry[] {
+    let lines = batch.map((text) => ({ text: clean(text), line: ++this.#count }));
+    if (!this.#started) lines = this.#skipHead(lines);
+    for (const line of lines) this.#take(line);
+    return this.#entries.splice(0);
+  }
+
+  end(): Entry[] {
+    while (this.#open.length > 0) this.#giveUpRow();
+    return this.#up ? [...this.#entries, this.#up] : this.#entries;
+  }
+
+  /** Finds a header near the top, and drops it with the titles above it. */
+  #skipHead(lines: Numbered[]): Numbered[] {
+    const filled = lines.filter(({ text }) => !isBlank(text)).slice(0, MAX_TITLE_LINES);
+    this.#started = filled.length > 0;
+    for (const [index, head] of filled.entries()) {
+      const table = readHeader(head.text);
+      // Below one-word lines, a lone "server" is one more host.
+      const wordy = filled.slice(0, index).every(({ text }) => /\S[\s=]\S/.test(text));
+      if (table && (table.width > 1 || wordy)) {
+        this.#adopt(table, head.text);
+        return lines.slice(lines.indexOf(head) + 1);
+      }
+      if (readEntries(head.text).some(({ text }) => isSurelyTarget(text))) break;
+    }
+    return lines;
+  }
+
+  #adopt(table: Table | undefined, header: string): boolean {
+    if (table) [this.#table, this.#header] = [table, header];
+    return table !== undefined;
+  }
+
+  #take(numbered: Numbered): void {
+    const { text, line } = numbered;
+    if (this.#open.length === 0) {
+      if (isBlank(text) || /^"?sep=.?"?\s*$/i.test(text)) return;
+      // Exports that were joined with cat repeat their header. Any other row may hold the word "server".
+      if (text === this.#header) return;
+      if (!this.#table && /[,;\t|]/.test(text) && this.#adopt(readHeader(text), text)) return;
+    }
+    if (this.#table && this.#table.width > 1) this.#takeRow(this.#table, numbered);
+    else {
+      const sighting = readSighting(text);
+      if (this.#up && this.#up.text !== sighting?.host) this.#entries.push(this.#up);
+      this.#up = sighting?.upOnly ? { text: sighting.host, source: this.#source, line } : undefined;
+      if (!this.#up) for (const found of readEntries(text)) this.#add(found, line);
+    }
+  }
+
+  #takeRow(table: Table, numbered: Numbered): void {
+    this.#open.push(numbered);
+    const row = this.#open.map(({ text }) => text).join('\n');
+    const cells = splitRow(row, table.delimiter);
+    if (cells) {
+      const [first] = this.#open.splice(0) as [Numbered];
+      if (cells.some(Boolean))
+        this.#add(
+          entry(row, () => targetOfRow(table, cells)),
+          first.line,
+        );
+    } else if (this.#open.length > MAX_CELL_LINES) this.#giveUpRow();
+  }
+
+  /** A stray quote costs its own row, and not those below it. */
+  #giveUpRow(): void {
+    const [first, ...others] = this.#open.splice(0) as [Numbered, ...Numbered[]];
+    this.#add({ text: first.text, fault: new SshError('invalid-target', 'a quote is never closed') }, first.line);
+    for (const other of others) this.#take(other);
+  }
+
+  #add(found: Entry, line: number): void {
+    found.source = this.#source;
+    found.line = line;
+    this.#entries.push(found);
+  }
+}

@@ -1,0 +1,18 @@
+import type { ProbeRecord } from '../client/record.js';
+import { type Entry, readEntries } from './list.js';
+import { Plan, type PlanOptions } from './plan.js';
+import { type ScheduleOptions, Scheduler } from './scheduler.js';
+
+export interface ScanOptions extends PlanOptions, ScheduleOptions {}
+
+type Targets = Iterable<string> | AsyncIterable<string>;
+
+/** Probes many targets, blocks and ranges, and gives each record as it is ready. Targets are read as they are needed. */
+export async function* scan(targets: Targets, options: ScanOptions = {}): AsyncGenerator<ProbeRecord, void> {
+  async function* entries(): AsyncGenerator<Entry[]> {
+    for await (const text of typeof targets === 'string' ? [targets] : targets) yield readEntries(text);
+  }
+  for await (const outcomes of new Scheduler(new Plan(options), options).run(entries())) {
+    for (const { record } of outcomes) yield record;
+  }
+}
