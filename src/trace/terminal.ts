@@ -1,0 +1,73 @@
+// The lesson as lines of text.
+
+import type { ProbeRecord } from '../client/record.js';
+import { toHex } from '../wire/bytes.js';
+import { bold, colour, columns, dim, pad, span, type Text, widthOf, wrap } from './spans.js';
+import { conclusion, type Row, type Step } from './steps.js';
+
+const WIDTH = 80;
+const [INDENT, LABEL] = [4, 25];
+const BYTES_PER_LINE = 16;
+const ARROWS = { client: colour('cyan', 'C → S'), server: colour('magenta', 'C ← S'), local: dim('  ·  ') };
+
+export const ascii = (bytes: Uint8Array): string =>
+  Array.from(bytes, (byte) => (byte > 32 && byte < 127 ? String.fromCharCode(byte) : '.')).join('');
+
+export const spacedHex = (bytes: Uint8Array): string => toHex(bytes).replace(/../g, '$& ');
+
+export function paint({ bytes }: Pick<Row, 'bytes'>, text: Text): Text {
+  return bytes ? span(bytes.colour ? { foreground: bytes.colour } : { dim: true }, text) : text;
+}
+
+function dump(bytes: Uint8Array, style: (text: Text) => Text, label = ''): Text[] {
+  const lines: Text[] = [];
+  for (let at = 0; at < bytes.length; at += BYTES_PER_LINE) {
+    const line = bytes.subarray(at, at + BYTES_PER_LINE);
+    const tail = label ? (at === 0 ? label : '') : ascii(line);
+    lines.push([' '.repeat(INDENT + 2), pad(style(spacedHex(line)), BYTES_PER_LINE * 3 + 2), dim(tail)]);
+  }
+  return lines;
+}
+
+function rowLines(row: Row, { plaintext, sealed, from }: Step, hex: boolean): Text[] {
+  if (!hex && row.brief === null) return [];
+  if (row.name === 'mac') return [];
+  const value = hex ? row.value : (row.brief ?? row.value);
+  const short = row.name.length <= 3 && row.note && !(from && hex);
+  const lines = columns(INDENT, [paint(row, row.name), short ? dim(`  ${row.note}`) : ''], LABEL + 2, value, WIDTH + 1);
+  const bytes = hex && row.bytes && (plaintext ?? sealed?.wire)?.subarray(row.bytes.start, row.bytes.end);
+  return bytes ? [...lines, ...dump(bytes, (text) => paint(row, text))] : lines;
+}
+
+function wireLines({ wire, start, end }: NonNullable<Step['sealed']>): Text[] {
+  return [
+    [' '.repeat(INDENT), bold('on the wire')],
+    ...dump(wire.subarray(0, start), (text) => colour('yellow', text), 'length, in the clear'),
+    ...dump(wire.subarray(start, end), (text) => colour('blue', text), 'ciphertext'),
+    ...dump(wire.subarray(end), (text) => colour('red', text), 'MAC'),
+  ];
+}
+
+function stepLines(step: Step, hex: boolean): Text[] {
+  const head = [ARROWS[step.from ?? 'local'], ' ', bold(step.title)];
+  const facts = dim([...step.facts, `${step.time.toFixed(1)} ms`].join(', '));
+  const why = wrap([step.why, ' ', dim(`(${step.rfc})`)], WIDTH - INDENT).map((line) => [' '.repeat(INDENT), line]);
+  return [
+    ...(widthOf([head, facts]) < WIDTH
+      ? [[pad(head, WIDTH - widthOf(facts)), facts]]
+      : [head, [' '.repeat(INDENT), facts]]),
+    ...why,
+    ...step.rows.flatMap((row) => rowLines(row, step, hex)),
+    ...(hex && step.sealed ? wireLines(step.sealed) : []),
+    '',
+  ];
+}
+
+export function traceLines(record: ProbeRecord, steps: Step[], hex: boolean): Text[] {
+  return [
+    ...wrap([bold('The SSH handshake with ', record.target), dim(' (C is this client, S the server)')], WIDTH),
+    '',
+    ...steps.flatMap((step) => stepLines(step, hex)),
+    ...conclusion(record).flatMap(({ name, value }) => columns(0, name, 20, value, WIDTH)),
+  ];
+}
