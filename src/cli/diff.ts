@@ -1,0 +1,32 @@
+import { type Change, diff, type Snapshot, snapshot } from '../scan/diff.js';
+import { readRecords } from '../scan/saved.js';
+import { bold, colour, columns, type Text } from '../trace/spans.js';
+import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed, warn } from './console.js';
+import { cell, toJson } from './formats.js';
+import { openInput } from './input.js';
+
+function load(path: string): Promise<Snapshot> {
+  const { name, chunks } = openInput(path);
+  return snapshot(readRecords(chunks(), name, (line) => warn(`${name}:${line}: ignoring a record that was cut off`)));
+}
+
+function forPeople({ target, change, before, after }: Change, previous: Change | undefined): Text[] {
+  const side = (value: string | null, sign: Text, label: string): Text[] =>
+    value === null ? [] : columns(2, [label.padEnd(10), sign], 12, value, columnsOf(process.stdout));
+  return [
+    ...(previous?.target === target ? [] : [bold(target)]),
+    ...side(before, colour('red', '-'), change),
+    ...side(after, colour('green', '+'), before === null ? change : ''),
+  ];
+}
+
+export async function diffCommand(older: string, newer: string, flags: { format?: string }): Promise<number> {
+  const { format = process.stdout.isTTY ? 'table' : 'tsv' } = flags;
+  const changes = [...diff(await load(older), await load(newer))];
+  const rows = changes.map((change, index) => {
+    if (format === 'table') return renderLines(rendererFor(process.stdout), forPeople(change, changes[index - 1]));
+    return `${format === 'jsonl' ? toJson(change) : Object.values(change).map(cell).join('\t')}\n`;
+  });
+  await send(process.stdout, rows.join('')).catch(unlessPipeClosed);
+  return changes.length > 0 ? EXIT.found : EXIT.ok;
+}

@@ -1,0 +1,77 @@
+// Where a scan's results go, and what an earlier run left there.
+
+import { closeSync, fstatSync, ftruncateSync, openSync, readSync, statSync, writeFileSync } from 'node:fs';
+import type { ProbeRecord } from '../client/record.js';
+import { readRecords } from '../scan/saved.js';
+import { send, showStatus, warn } from './console.js';
+import { fileError, type Input, openInput } from './input.js';
+
+export interface Output {
+  write(text: string): Promise<void> | void;
+  close(): void;
+}
+
+export const standardOutput: Output = {
+  write(text) {
+    if (process.stdout.isTTY) showStatus();
+    return send(process.stdout, text);
+  },
+  close() {},
+};
+
+/** By identity, since a link or another spelling leads to the same file. */
+export function checkApart(path: string | undefined, inputs: Input[]): void {
+  const output = path === undefined ? fstatSync(1) : statSync(path, { throwIfNoEntry: false });
+  const same = output?.isFile() && inputs.find(({ stats }) => stats.dev === output.dev && stats.ino === output.ino);
+  if (same) throw new RangeError(`the output is the same file as the input ${same.name}`);
+}
+
+/** Reads what a file holds, without changing it. Returns whether its last line is torn. */
+export async function readEarlier(path: string, each: (record: ProbeRecord) => void): Promise<boolean> {
+  let torn = false;
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return torn;
+  const { chunks } = openInput(path);
+  // Lines in UTF-8 added to a file in UTF-16 would spoil it.
+  async function* checked(): AsyncGenerator<Uint8Array> {
+    let first = true;
+    for await (const chunk of chunks()) {
+      if (first && ((chunk[0] ?? 0) >= 0xfe || (chunk[0] && chunk[1] === 0)))
+        throw new RangeError(`${path} is not UTF-8`);
+      first = false;
+      yield chunk;
+    }
+  }
+  const onTorn = (line: number): void => {
+    torn = true;
+    warn(`${path}:${line}: dropping a record that was cut off`);
+  };
+  for await (const record of readRecords(checked(), path, onTorn)) each(record);
+  return torn;
+}
+
+/** Makes the file end with a whole line. */
+function mendEnd(fd: number, torn: boolean): void {
+  const { size } = fstatSync(fd);
+  const byte = new Uint8Array(1);
+  const endsLine = (at: number): boolean => at === 0 || (readSync(fd, byte, 0, 1, at - 1) === 1 && byte[0] === 10);
+  let end = size;
+  if (torn) {
+    while (end > 0 && endsLine(end)) end--;
+    while (!endsLine(end)) end--;
+    ftruncateSync(fd, end);
+  } else if (!endsLine(end)) writeFileSync(fd, '\n');
+}
+
+/** Each write goes straight to the system, so a process that is killed loses no record that it has reported. */
+export function openOutput(path: string, resume?: { torn: boolean }): Output {
+  const guarded = <T>(call: () => T): T => {
+    try {
+      return call();
+    } catch (error) {
+      throw fileError('write', path, error);
+    }
+  };
+  const fd = guarded(() => openSync(path, resume ? 'a+' : 'w'));
+  if (resume) guarded(() => mendEnd(fd, resume.torn));
+  return { write: (text) => guarded(() => writeFileSync(fd, text)), close: () => guarded(() => closeSync(fd)) };
+}

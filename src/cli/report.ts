@@ -1,0 +1,95 @@
+// What a scan makes of each record: a row of output, a count, and perhaps a message.
+
+import type { ProbeRecord } from '../client/record.js';
+
+import { isSilent, type Policy } from '../scan/policy.js';
+import type { Outcome } from '../scan/scheduler.js';
+import { colour, type Text } from '../trace/spans.js';
+import { quote } from '../wire/text.js';
+import { columnsOf, EXIT, tell } from './console.js';
+import type { Format } from './formats.js';
+import type { Output } from './output.js';
+import { Summary } from './summary.js';
+
+export interface ReportOptions {
+  policy: Policy | undefined;
+  format: Format;
+  /** The format itself shows the user which hosts failed, and which broke the policy. */
+  visible: boolean;
+  verbose?: boolean;
+  answered?: boolean;
+}
+
+export function unusable({ entry: { source, line }, label }: Outcome['job'], cause: string): Text {
+  return `sshprobe: ${source ? `${source}:${line}: ` : ''}invalid target ${quote(label, 80)}: ${cause}`;
+}
+
+export class Report {
+  readonly summary = new Summary();
+  readonly #options: ReportOptions;
+  #messages: Text[] = [];
+
+  constructor(options: ReportOptions) {
+    this.#options = options;
+  }
+
+  /** Counts a record of the run that this one resumes. */
+  recall(record: ProbeRecord, swept: boolean): void {
+    this.summary.add(record, true);
+    this.#judge(record, swept, false);
+  }
+
+  async write(outcomes: Outcome[], output: Output): Promise<void> {
+    const { format, visible, verbose, answered } = this.#options;
+    let rows = '';
+    for (const { job, record } of outcomes) {
+      const { error, target } = record;
+      const shown = !answered || record.version !== null || error?.code === 'throttled';
+      this.summary.add(record);
+      const offences = this.#judge(record, job.swept, visible && shown);
+      if (error?.code === 'invalid-target') this.#messages.push(unusable(job, error.message));
+      else if (error && verbose) this.#messages.push(`${target}: ${error.code}: ${error.message}`);
+      if (shown) rows += format.row(record, offences);
+    }
+    if (rows) await output.write(rows);
+    if (this.#messages.length > 0) await tell(this.#messages.splice(0));
+  }
+
+  #judge(record: ProbeRecord, swept: boolean, seen: boolean): string[] {
+    const { policy, verbose } = this.#options;
+    if (!policy) return [];
+    const { target, error } = record;
+    const { unchecked } = policy.counts;
+    const offences = policy.check(record, swept);
+    if (offences.length > 0 && !seen)
+      this.#messages.push(`${target}: breaks the policy: ${offences.join(', ').slice(0, 200)}`);
+    const told = error && (seen || verbose || error.code === 'invalid-target' || isSilent(record, swept));
+    if (policy.counts.unchecked > unchecked && !told) {
+      this.#messages.push(`${target}: not checked: ${error?.code ?? 'its prompts could not be read'}`);
+    }
+    return offences;
+  }
+
+  /** Prints the summary and the policy's verdict, and returns the exit status. */
+  async finish(withSummary: boolean, complete: boolean): Promise<number> {
+    const { policy } = this.#options;
+    const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr)) : [])];
+    let status = EXIT.ok;
+    if (policy) {
+      const { kept, broken, unchecked } = policy.counts;
+      const verdict = policy.verdict === 'kept' && !complete ? 'unchecked' : policy.verdict;
+      status = { kept: EXIT.ok, broken: EXIT.found, unchecked: EXIT.unchecked }[verdict];
+      for (const name of policy.unseen) lines.push(`sshprobe: no server offered "${name}"; check its spelling`);
+      const headline = {
+        kept: colour('green', 'kept'),
+        broken: colour('red', 'broken'),
+        unchecked: colour('yellow', 'not proven'),
+      };
+      if (withSummary || status !== EXIT.ok) {
+        lines.push(['Policy ', headline[verdict], `: ${kept} kept it, ${broken} broke it, ${unchecked} unchecked`]);
+      }
+    }
+    await tell(lines);
+    return status;
+  }
+}

@@ -1,0 +1,146 @@
+// The scan command. Whatever can be wrong with the command line is found before the output file is touched.
+
+import { extname } from 'node:path';
+import { Readable } from 'node:stream';
+import { formatTarget } from '../client/target.js';
+import { type Entry, readEntries } from '../scan/list.js';
+import { BlockTooLarge, type Job, Plan } from '../scan/plan.js';
+import { Policy, type PolicyOptions } from '../scan/policy.js';
+import { Earlier } from '../scan/resume.js';
+import { type ScheduleOptions, Scheduler } from '../scan/scheduler.js';
+import { toPlain } from '../trace/spans.js';
+import { printable } from '../wire/text.js';
+import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed } from './console.js';
+import { FORMATS } from './formats.js';
+import { openInput, readLists } from './input.js';
+import { type NetworkFlags, withRoute } from './network.js';
+import { checkApart, openOutput, readEarlier, standardOutput } from './output.js';
+import { Report, unusable } from './report.js';
+import type { Summary } from './summary.js';
+import { table } from './table.js';
+
+type FormatName = keyof typeof FORMATS | 'table';
+type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
+
+export interface ScanFlags extends NetworkFlags, PolicyOptions, Speed {
+  file?: string[];
+  encoding?: string;
+  user?: string[];
+  port?: number[];
+  exclude?: string[];
+  shard?: { index: number; count: number };
+  list?: boolean;
+  format?: FormatName;
+  output?: string;
+  resume?: boolean;
+  answered?: boolean;
+  verbose?: boolean;
+}
+
+/** Chunks of a list that are read ahead, so that the progress bar knows the total: some 250,000 lines. */
+const READ_AHEAD = 64;
+const REDRAW_MS = 100;
+
+function formatName({ format, output }: ScanFlags): FormatName {
+  if (format || output === undefined) return format ?? (process.stdout.isTTY ? 'table' : 'tsv');
+  const extension = extname(output).slice(1).toLowerCase().replace('ndjson', 'jsonl');
+  return Object.hasOwn(FORMATS, extension) ? (extension as FormatName) : 'tsv';
+}
+
+async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>): Promise<void> {
+  let rows = '';
+  for await (const entries of batches) {
+    for (const entry of entries) {
+      for (const job of plan.jobs(entry)) {
+        if (!job) continue;
+        if (job.target instanceof Error) await tell([unusable(job, job.target.message)]);
+        else rows += `${printable(formatTarget(job.target))}\n`;
+        if (rows.length < 65536) continue;
+        await standardOutput.write(rows);
+        rows = '';
+      }
+    }
+    await standardOutput.write(rows);
+    rows = '';
+  }
+}
+
+function counted(batches: AsyncIterable<Entry[]>, plan: Plan, summary: Summary): AsyncIterable<Entry[]> {
+  async function* count(): AsyncGenerator<Entry[]> {
+    let total = 0;
+    for await (const entries of batches) {
+      for (const entry of entries) total += plan.estimate(entry);
+      yield entries;
+    }
+    summary.expected = total;
+  }
+  return Readable.from(count(), { highWaterMark: READ_AHEAD });
+}
+
+export async function scanCommand(targets: string[], flags: ScanFlags): Promise<number> {
+  const { output: path, resume, verbose = false } = flags;
+  const plan = new Plan(flags);
+  const policy = flags.allow || flags.deny ? new Policy(flags) : undefined;
+  const name = formatName(flags);
+  if (resume && (path === undefined || name !== 'jsonl')) throw new RangeError('--resume needs --output FILE.jsonl');
+  if (flags.encoding) new TextDecoder(flags.encoding);
+
+  const given = targets.filter((target) => target !== '-').flatMap(readEntries);
+  for (const entry of given) {
+    const pattern = plan.read(entry);
+    if (pattern instanceof BlockTooLarge) throw pattern;
+  }
+  const fromStdin = targets.includes('-') || (targets.length === 0 && !flags.file);
+  const inputs = [...new Set([...(flags.file ?? []), ...(fromStdin ? ['-'] : [])])].map(openInput);
+  checkApart(path, inputs);
+  async function* entries(): AsyncGenerator<Entry[]> {
+    yield given;
+    yield* readLists(inputs, flags.encoding);
+  }
+  if (flags.list)
+    return listProbes(plan, entries())
+      .catch(unlessPipeClosed)
+      .then(() => EXIT.ok);
+
+  const toTerminal = path === undefined;
+  const [render, width] = toTerminal ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
+  const format = name === 'table' ? table(render, width, verbose) : FORMATS[name]();
+  const report = new Report({ ...flags, policy, format, visible: name === 'table' && toTerminal });
+  const earlier = new Earlier(flags.allAddresses ?? false);
+  const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
+  const isDone = (job: Job): boolean => {
+    const record = earlier.take(job);
+    if (record) report.recall(record, job.swept);
+    return record !== undefined;
+  };
+
+  return withRoute(flags, async (route) => {
+    const interrupt = new AbortController();
+    const scheduler = new Scheduler(plan, { ...flags, proxy: undefined, ...route, signal: interrupt.signal }, isDone);
+    const output = path === undefined ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
+    for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort());
+    const live = process.stderr.isTTY && process.env.TERM !== 'dumb';
+    const redraw = (): void => showStatus(report.summary.progress(columnsOf(process.stderr)));
+    const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
+    let complete = false;
+    try {
+      await output.write(format.head);
+      try {
+        const batches = live ? counted(entries(), plan, report.summary) : entries();
+        for await (const outcomes of scheduler.run(batches)) await report.write(outcomes, output);
+        complete = true;
+      } finally {
+        clearInterval(timer);
+        await output.write(format.foot);
+        output.close();
+      }
+    } catch (error) {
+      if (!interrupt.signal.aborted) {
+        unlessPipeClosed(error);
+        return policy ? report.finish(false, false) : EXIT.ok;
+      }
+    }
+    const status = await report.finish(process.stderr.isTTY || name === 'table', complete);
+    return complete ? status : EXIT.interrupted;
+  });
+}

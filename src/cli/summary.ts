@@ -1,0 +1,72 @@
+// The counts at the end of a scan, and the progress bar before it.
+
+import type { ProbeRecord } from '../client/record.js';
+import { bold, colour, columns, dim, join, span, type Text } from '../trace/spans.js';
+import { methodStyle, softwareOf } from './table.js';
+
+/** Servers choose the names, so the counts of all further ones go together. */
+const MAX_NAMES = 1000;
+const SHOWN = 12;
+
+const counter = (): Map<string, number> => new Map();
+const number = (n: number): string => String(Math.round(n)).replace(/\B(?=(\d{3})+$)/g, ',');
+
+function duration(ms: number): string {
+  const seconds = Math.round(ms / 1000);
+  if (seconds < 60) return `${seconds < 10 ? (ms / 1000).toFixed(1) : seconds} s`;
+  return seconds < 5400 ? `${Math.floor(seconds / 60)} min ${seconds % 60} s` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+export class Summary {
+  /** How many probes are still expected in all, once the whole list is read. */
+  expected: number | undefined;
+  #total = 0;
+  #answered = 0;
+  #earlier = 0;
+  readonly #started = performance.now();
+  readonly #counts = { Methods: counter(), Software: counter(), Findings: counter(), Failures: counter() };
+
+  /** `earlier` marks a record of the run that this one resumes. */
+  add(record: ProbeRecord, earlier = false): void {
+    const { methods, findings, error } = record;
+    this.#total++;
+    if (earlier) this.#earlier++;
+    if (methods) this.#answered++;
+    const tally = (counts: Map<string, number>, given: string | undefined): void => {
+      const name = counts.size < MAX_NAMES || counts.has(given ?? '') ? given?.slice(0, 64) : 'others';
+      if (name) counts.set(name, (counts.get(name) ?? 0) + 1);
+    };
+    for (const method of new Set(methods)) tally(this.#counts.Methods, method);
+    for (const finding of findings) if (!methods?.includes(finding)) tally(this.#counts.Findings, finding);
+    tally(this.#counts.Software, softwareOf(record));
+    tally(this.#counts.Failures, error?.code);
+  }
+
+  progress(width: number): Text {
+    const rate = ((this.#total - this.#earlier) * 1000) / (performance.now() - this.#started);
+    const speed = `${rate < 10 ? rate.toFixed(1) : number(rate)}/s`;
+    if (this.expected === undefined) return dim(`${number(this.#total)} probed  ${speed}`);
+    const all = Math.max(Math.round(this.expected), this.#total, 1);
+    const left = rate > 0 ? `  ${duration(((all - this.#total) * 1000) / rate)} left` : '';
+    const figures = ` ${number(this.#total)}/${number(all)}  ${speed}${left}`.slice(0, width - 1);
+    const room = Math.min(30, width - 1 - figures.length);
+    const filled = Math.round((room * this.#total) / all);
+    return [colour('cyan', '█'.repeat(filled)), dim('░'.repeat(room - filled)), figures];
+  }
+
+  lines(width: number): Text[] {
+    const resumed = this.#earlier > 0 ? ` (${number(this.#earlier)} from before)` : '';
+    const probes = `${number(this.#total)} ${this.#total === 1 ? 'probe' : 'probes'}${resumed}`;
+    const outcome = `${number(this.#answered)} answered, ${number(this.#total - this.#answered)} failed`;
+    const groups = Object.entries(this.#counts).filter(([, counts]) => counts.size > 0);
+    const details = groups.flatMap(([title, counts]) => {
+      const ranked = [...counts].sort((a, b) => b[1] - a[1]);
+      const items = ranked
+        .slice(0, SHOWN)
+        .map(([name, n]): Text => span(title === 'Methods' ? methodStyle(name) : {}, `${name}\u00a0${number(n)}`));
+      if (ranked.length > SHOWN) items.push(`and ${ranked.length - SHOWN} more`);
+      return columns(0, dim(title), 10, join(items, ', '), width);
+    });
+    return ['', bold(`${probes} in ${duration(performance.now() - this.#started)}: ${outcome}`), ...details];
+  }
+}

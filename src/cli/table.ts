@@ -1,0 +1,60 @@
+// The format for people. Rows are printed as they arrive, so the columns have fixed widths.
+
+import type { Finding, ProbeRecord } from '../client/record.js';
+import { bold, colour, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../trace/spans.js';
+import { type Render, renderLines } from './console.js';
+import type { Format } from './formats.js';
+
+const OPEN: Finding[] = ['none', 'password', 'password-prompt'];
+/** The list of methods shows these already. */
+const METHODS: Finding[] = ['none', 'password', 'keyboard-interactive'];
+/** Most servers have these as they come, so only the summary counts them. */
+const COMMON: Finding[] = ['legacy-algorithms', 'no-post-quantum-kex'];
+
+/** Without the protocol version before it and the comment behind it. */
+export function softwareOf({ version }: ProbeRecord): string | undefined {
+  return version?.replace(/^SSH-[\d.]+-?| .*/g, '').slice(0, 40);
+}
+
+export function methodStyle(method: string): Style {
+  if (method === 'none') return { bold: true, foreground: 'white', background: 'red' };
+  if (method === 'password') return { bold: true, foreground: 'red' };
+  return method === 'keyboard-interactive' ? { foreground: 'yellow' } : {};
+}
+
+function outcome({ methods, error, partialSuccess }: ProbeRecord): Text {
+  if (!methods) return dim(`failed: ${error?.code}`);
+  const shown = methods.slice(0, 12).map((method) => span(methodStyle(method), method.slice(0, 64)));
+  const note = methods[0] === 'none' ? ' (no credential needed)' : partialSuccess ? ' (partial success)' : '';
+  return [methods.length > 0 ? join(shown, ', ') : dim('no methods'), methods.length > 12 ? ', …' : '', note];
+}
+
+export function table(render: Render, width: number, verbose: boolean): Format {
+  const [target, software] = [Math.min(40, Math.floor(width * 0.3)), Math.min(26, Math.floor(width * 0.25))];
+  const layout = (mark: Text, name: Text, program: Text, details: Text[]): string => {
+    const [fits, ...cut] = wrap(program, software - 1);
+    const right = details.flatMap((detail) => wrap(detail, width - 1 - target - software));
+    const long = widthOf(name) >= target;
+    const start = [
+      long ? '  ' : mark,
+      pad(long ? '' : name, target),
+      pad([fits ?? '', cut.length ? '…' : ''], software),
+    ];
+    const lines = right.map((line, index) => [index === 0 ? start : pad('', 2 + target + software), line]);
+    return renderLines(render, long ? [[mark, name], ...lines] : lines);
+  };
+  return {
+    head: layout('  ', bold('TARGET'), bold('SOFTWARE'), [bold('METHODS')]),
+    row(record, offences) {
+      const { findings, error } = record;
+      const shown = findings.filter((name) => !METHODS.includes(name) && (verbose || !COMMON.includes(name)));
+      const notes = shown.map((name) => colour(OPEN.includes(name) ? 'red' : 'yellow', name));
+      const details = [outcome(record), ...(notes.length > 0 ? [['+ ', join(notes, ', ')]] : [])];
+      if (offences.length > 0) details.push(colour('red', `breaks the policy: ${offences.join(', ').slice(0, 200)}`));
+      const risky = offences.length > 0 || findings.some((name) => OPEN.includes(name));
+      const mark = risky ? bold(colour('red', '! ')) : error ? dim('? ') : '  ';
+      return layout(mark, risky ? bold(record.target) : record.target, softwareOf(record) ?? dim('-'), details);
+    },
+    foot: '',
+  };
+}

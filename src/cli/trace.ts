@@ -1,0 +1,41 @@
+import { probeText } from '../client/probe.js';
+import { parseTarget } from '../client/target.js';
+import { nodePlatform } from '../node/platform.js';
+import { tracePage } from '../trace/page.js';
+import { columns } from '../trace/spans.js';
+import { conclusion, stepsOf } from '../trace/steps.js';
+import { traceLines } from '../trace/terminal.js';
+import type { TraceEvent } from '../transport/tracer.js';
+import { EXIT, rendererFor, renderLines, send, tell, unlessPipeClosed } from './console.js';
+import { type NetworkFlags, withRoute } from './network.js';
+import { openOutput } from './output.js';
+
+export interface TraceFlags extends NetworkFlags {
+  user?: string;
+  port?: number;
+  hex?: boolean;
+  showKeys?: boolean;
+  html?: string;
+}
+
+export async function traceCommand(target: string, flags: TraceFlags): Promise<number> {
+  const { user, port, timeout, hex = false, showKeys, html } = flags;
+  parseTarget(target, flags);
+  const events: TraceEvent[] = [];
+  const { record } = await withRoute(flags, (route) => {
+    const onTrace = (event: TraceEvent): number => events.push(event);
+    return probeText(nodePlatform(route), target, { ...route, user, port, timeout, onTrace, traceKeys: showKeys });
+  });
+  const steps = stepsOf(events);
+  if (html === undefined) {
+    const text = renderLines(rendererFor(process.stdout), traceLines(record, steps, hex));
+    await send(process.stdout, text).catch(unlessPipeClosed);
+  } else {
+    const output = openOutput(html);
+    await output.write(tracePage(record, steps));
+    output.close();
+    const rows = [...conclusion(record), { name: 'Written to', value: html }];
+    await tell(rows.flatMap(({ name, value }) => columns(0, name, 20, value, 80)));
+  }
+  return record.error ? EXIT.found : EXIT.ok;
+}
