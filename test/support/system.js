@@ -1,0 +1,147 @@
+// Programs, folders and ports for the tests. Whatever is started here is stopped when its test file ends.
+
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const BIN = join(ROOT, 'dist/cli/bin.cjs');
+
+const cleanups = [];
+export const later = (cleanup) => cleanups.push(cleanup);
+
+export function cleanUp() {
+  for (const cleanup of cleanups.splice(0).reverse()) cleanup();
+}
+
+export function which(name) {
+  const folders = [...process.env.PATH.split(delimiter), '/usr/sbin', '/usr/local/sbin'];
+  return folders.map((folder) => join(folder, name)).find(existsSync);
+}
+
+export function tempDir(parent = tmpdir()) {
+  const path = realpathSync(mkdtempSync(join(parent, 'sshprobe-')));
+  later(() => rmSync(path, { recursive: true, force: true }));
+  return path;
+}
+
+/** A loopback TCP server on a free port. */
+export async function listen(onSocket, where = { port: 0, host: '127.0.0.1' }) {
+  const sockets = new Set();
+  const server = createServer({ noDelay: true }, (socket) => {
+    sockets.add(socket.on('error', () => {}).on('close', () => sockets.delete(socket)));
+    onSocket(socket);
+  });
+  await once(server.listen({ backlog: 4096, ...where }), 'listening');
+  const close = () => {
+    for (const socket of sockets) socket.destroy();
+    return new Promise((done) => server.close(done));
+  };
+  later(close);
+  const { port } = server.address();
+  return { port, target: where.path ? `unix:${where.path}` : `127.0.0.1:${port}`, sockets, close };
+}
+
+export async function freePort() {
+  const { port, close } = await listen(() => {});
+  await close();
+  return port;
+}
+
+/** Starts a program and waits until its output matches `ready`. */
+export function start(command, args, ready, options = {}) {
+  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  later(() => child.kill());
+  let log = '';
+  return new Promise((resolve, reject) => {
+    const read = (chunk) => {
+      log = (log + chunk).slice(-200_000);
+      const match = ready.exec(log);
+      if (match) resolve({ child, match, log: () => log });
+    };
+    child.stdout.on('data', read);
+    child.stderr.on('data', read);
+    child.on('error', reject).on('close', () => reject(new Error(`${command} ended: ${log}`)));
+  });
+}
+
+/** Starts a server that needs to be told its port. Another test may take the port first. */
+export async function startOnPort(launch) {
+  for (let tries = 1; ; tries++) {
+    const port = await freePort();
+    try {
+      return { ...(await launch(port)), port, target: `127.0.0.1:${port}` };
+    } catch (error) {
+      if (tries === 3 || !/already in use/i.test(error.message)) throw error;
+    }
+  }
+}
+
+/** Runs a program to its end, with no controlling terminal. */
+export function execute(command, args, { input = '', started, env, ...options } = {}) {
+  const child = spawn(command, args, { detached: true, env: { ...process.env, ...env }, ...options });
+  later(() => child.kill('SIGKILL'));
+  const [out, err] = [[], []];
+  child.stdout?.on('data', (chunk) => out.push(chunk));
+  child.stderr?.on('data', (chunk) => err.push(chunk));
+  child.stdin?.on('error', () => {});
+  if (input !== null) child.stdin?.end(input);
+  started?.(child);
+  return once(child, 'close').then(([status, signal]) => {
+    const bytes = Buffer.concat(out);
+    const stdout = bytes.toString();
+    return {
+      status,
+      signal,
+      bytes,
+      stdout,
+      stderr: Buffer.concat(err).toString(),
+      lines: stdout.split('\n').slice(0, -1),
+    };
+  });
+}
+
+/** The built command, in an empty home and with no agent. */
+export function sshprobe(args, { env, ...options } = {}) {
+  const clean = { HOME: tempDir(), SSH_AUTH_SOCK: undefined, NO_COLOR: undefined, FORCE_COLOR: undefined };
+  return execute(process.execPath, [BIN, ...args], { env: { ...clean, ...env }, ...options });
+}
+
+/** A new key pair from ssh-keygen. */
+export function makeKey(type = 'ed25519', ...args) {
+  const path = join(tempDir(), 'key');
+  const [name, bits] = type.split('-');
+  const passphrase = args.includes('-N') ? [] : ['-N', ''];
+  execFileSync('ssh-keygen', [
+    '-q',
+    '-t',
+    name,
+    ...(bits ? ['-b', bits] : []),
+    '-C',
+    '',
+    ...passphrase,
+    ...args,
+    '-f',
+    path,
+  ]);
+  const fingerprint = execFileSync('ssh-keygen', ['-l', '-f', `${path}.pub`])
+    .toString()
+    .split(' ')[1];
+  return { path, fingerprint, text: readFileSync(path, 'utf8'), line: readFileSync(`${path}.pub`, 'utf8').trim() };
+}
+
+/** Has `authority` sign `key`, and returns the certificate's text. */
+export function certify(authority, key, ...args) {
+  execFileSync('ssh-keygen', ['-q', '-s', authority.path, '-I', 'test', ...args, `${key.path}.pub`]);
+  return readFileSync(`${key.path}-cert.pub`, 'utf8');
+}
+
+export async function collect(iterable) {
+  const items = [];
+  for await (const item of iterable) items.push(item);
+  return items;
+}

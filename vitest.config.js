@@ -1,0 +1,13 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.js'],
+    setupFiles: ['test/support/setup.js'],
+    // The tests run the built code, as users do.
+    server: { deps: { external: [/\/dist\//] } },
+    // These only catch a hang. No test asserts a speed.
+    testTimeout: 120_000,
+    hookTimeout: 180_000,
+  },
+});
