@@ -20,11 +20,11 @@ const DEK_INFO = /Proc-Type:\s*4,ENCRYPTED\s+DEK-Info:\s*([\w-]+),([\dA-F]+)/i;
 
 /** No error made here quotes the text, which is a secret. */
 export function readKeyFile(crypto: Primitives, text: string): KeyFile {
-  const [, label, content] = PEM.exec(text) ?? [];
+  // Keys pasted into environment variables often have their line breaks turned into "\n".
+  const [, label, content] = PEM.exec(text.replace(/\\[rn]/g, '\n')) ?? [];
   if (label === undefined || content === undefined) throw badKey(diagnose(text));
   const [header = '', cipher, iv] = DEK_INFO.exec(content) ?? [];
-  // Keys pasted into environment variables often have their line breaks turned into "\n".
-  const bytes = fromBase64(content.replace(header, '').replace(/\s|\\[rn]/g, ''));
+  const bytes = fromBase64(content.replace(header, '').replace(/\s/g, ''));
   if (!bytes) throw badKey('the key file is damaged: its body is not base64');
   try {
     const file =

@@ -25,6 +25,15 @@ export function badKey(problem: string): SshError {
   return new SshError('bad-key', problem);
 }
 
+/** A provider sees the numbers of a key for the first time when it signs. */
+async function orBadKey(sign: () => Promise<Uint8Array>): Promise<Uint8Array> {
+  try {
+    return await sign();
+  } catch {
+    throw badKey('the key is damaged, or this runtime cannot sign with it');
+  }
+}
+
 /** The key stays inside the closure, where inspecting the signer cannot show it. */
 export async function signerOf(crypto: Primitives, key: PrivateKey): Promise<Signer & { publicKey: Uint8Array }> {
   const hashOf = (algorithm: string) => present(SIGNATURE_ALGORITHMS.find(({ name }) => name === algorithm)).hash;
@@ -39,13 +48,13 @@ export async function signerOf(crypto: Primitives, key: PrivateKey): Promise<Sig
       const point = concat([Uint8Array.of(4), key.parts.x, key.parts.y]);
       return {
         publicKey: encode({ type: text, curve: text, point: string }, { type: `ecdsa-sha2-${curve}`, curve, point }),
-        sign: async (data, algorithm) => present(crypto.ecdsaSign)(key.parts, hashOf(algorithm), data),
+        sign: (data, algorithm) => orBadKey(() => present(crypto.ecdsaSign)(key.parts, hashOf(algorithm), data)),
       };
     }
     case 'rsa':
       return {
         publicKey: encode({ type: text, e: mpint, n: mpint }, { type: 'ssh-rsa', ...key.parts }),
-        sign: async (data, algorithm) => present(crypto.rsaSign)(key.parts, hashOf(algorithm), data),
+        sign: (data, algorithm) => orBadKey(() => present(crypto.rsaSign)(key.parts, hashOf(algorithm), data)),
       };
   }
 }

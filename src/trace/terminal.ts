@@ -6,7 +6,7 @@ import { bold, colour, columns, dim, pad, span, type Text, widthOf, wrap } from 
 import { conclusion, type Row, type Step } from './steps.js';
 
 const WIDTH = 80;
-const [INDENT, LABEL] = [4, 25];
+const INDENT = 4;
 const BYTES_PER_LINE = 16;
 const ARROWS = { client: colour('cyan', 'C → S'), server: colour('magenta', 'C ← S'), local: dim('  ·  ') };
 
@@ -29,14 +29,16 @@ function dump(bytes: Uint8Array, style: (text: Text) => Text, label = ''): Text[
   return lines;
 }
 
-function rowLines(row: Row, { plaintext, sealed, from }: Step, hex: boolean): Text[] {
-  if (!hex && row.brief === null) return [];
-  if (row.name === 'mac') return [];
-  const value = hex ? row.value : (row.brief ?? row.value);
-  const short = row.name.length <= 3 && row.note && !(from && hex);
-  const lines = columns(INDENT, [paint(row, row.name), short ? dim(`  ${row.note}`) : ''], LABEL + 2, value, WIDTH + 1);
-  const bytes = hex && row.bytes && (plaintext ?? sealed?.wire)?.subarray(row.bytes.start, row.bytes.end);
-  return bytes ? [...lines, ...dump(bytes, (text) => paint(row, text))] : lines;
+function rowLines({ rows, plaintext }: Step, hex: boolean): Text[] {
+  // The MAC is not part of the plaintext, and is shown with what is on the wire.
+  const shown = rows.filter(({ name, brief }) => name !== 'mac' && (hex || brief !== null));
+  const label = (row: Row): Text => [paint(row, row.name), row.name.length <= 3 && row.note ? dim(` ${row.note}`) : ''];
+  const labelWidth = Math.max(...shown.map((row) => widthOf(label(row)))) + 2;
+  return shown.flatMap((row) => {
+    const lines = columns(INDENT, label(row), labelWidth, hex ? row.value : (row.brief ?? row.value), WIDTH);
+    const bytes = hex && row.bytes && plaintext?.subarray(row.bytes.start, row.bytes.end);
+    return bytes ? [...lines, ...dump(bytes, (text) => paint(row, text))] : lines;
+  });
 }
 
 function wireLines({ wire, start, end }: NonNullable<Step['sealed']>): Text[] {
@@ -57,7 +59,7 @@ function stepLines(step: Step, hex: boolean): Text[] {
       ? [[pad(head, WIDTH - widthOf(facts)), facts]]
       : [head, [' '.repeat(INDENT), facts]]),
     ...why,
-    ...step.rows.flatMap((row) => rowLines(row, step, hex)),
+    ...rowLines(step, hex),
     ...(hex && step.sealed ? wireLines(step.sealed) : []),
     '',
   ];
