@@ -22,7 +22,7 @@ test('codecs round-trip, and their byte ranges tile the encoding', () => {
     nameList: fc.array(fc.stringMatching(/^[\w@.-]+$/)),
     mpint: fc.uint8Array().filter((digits) => digits[0] !== 0),
   };
-  const layout = Object.fromEntries(Object.keys(values).map((name) => [name, codec[name]]));
+  const layout = Object.fromEntries(Object.entries(codec).filter(([name]) => name in values));
   fc.assert(
     fc.property(fc.record(values, { noNullPrototype: true }), (given) => {
       const bytes = new Uint8Array(codec.encode(layout, given));
@@ -46,11 +46,12 @@ test.each([
     crypto,
   );
   expect(record.methods).toEqual(['publickey', 'password']);
-  expect(Buffer.concat(writes).toString('hex')).toBe(client.toString('hex'));
+  expect(Buffer.concat(writes).toString('hex')).toBe(Buffer.concat(client).toString('hex'));
 });
 
 test('each flight is one write: the version; KEXINIT with our share; NEWKEYS with both requests', async () => {
   const [version, kexInit, ...others] = server;
-  expect((await replay([Buffer.concat([version, kexInit]), ...others])).writes).toHaveLength(3);
-  expect((await replay(server)).writes).toHaveLength(4);
+  const { writes } = await replay([Buffer.concat([version, kexInit]), ...others]);
+  const [line, ours, share, newKeys, service, none] = client.map(({ length }) => length);
+  expect(writes.slice(0, 3).map(({ length }) => length)).toEqual([line, ours + share, newKeys + service + none]);
 });

@@ -18,9 +18,7 @@ Examples:
   sshprobe db1 web1:2222             which methods do they offer?
   sshprobe -f hosts.csv --deny password --prompts
   sshprobe trace db1 --html db1.html
-  sshprobe exec deploy@db1 -- uptime
-
-"sshprobe scan --help" lists the options of a scan.`;
+  sshprobe exec deploy@db1 -- uptime`;
 
 function withNetwork(command: Command): Command {
   return command
@@ -49,10 +47,15 @@ function define(finish: (status: number) => void): Command {
   const program = new Command('sshprobe')
     .description('Tells which authentication methods SSH servers offer.')
     .version(SOFTWARE_VERSION)
+    .usage('[scan] [options] [target...]')
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .exitOverride()
-    .addHelpText('after', `${TARGETS}\n${EXAMPLES}`);
+    .addHelpText(
+      'after',
+      (): string => `${scan.helpInformation().replace(/^.*?\n(?=\nWhat)|\nOptions:.*/gs, '')}${TARGETS}\n${EXAMPLES}`,
+    );
 
-  const scan = program
+  const scan: Command = program
     .command('scan', { isDefault: true })
     .description('list the methods of each target (the default command)')
     .argument('[target...]')

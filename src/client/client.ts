@@ -67,7 +67,7 @@ export class Client {
     const { keepalive = 30_000, rekeyBytes = REKEY.bytes } = options;
     this.hostKey = login.hostKey;
     this.authenticatedWith = login.authenticatedWith;
-    this.version = session.transport.facts.version ?? '';
+    this.version = session.serverVersion;
     this.#session = session;
     this.#rekeyBytes = Math.min(rekeyBytes, REKEY.bytes);
     this.#connection = new Connection({

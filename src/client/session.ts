@@ -47,6 +47,10 @@ export class Session implements Conversation, Attempt {
     this.#platform = platform;
   }
 
+  get serverVersion(): string {
+    return this.transport.facts.version ?? '';
+  }
+
   get backlog(): number {
     return this.transport.unsent + this.#writing;
   }

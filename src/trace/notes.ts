@@ -48,7 +48,10 @@ const MESSAGES: Record<string, string | Record<Sender, string>> = {
     'whether our request counted as one step of several.',
   USERAUTH_SUCCESS: 'The server lets this user in with no credential at all. We open no channel, and hang up.',
   DISCONNECT: 'The sender gives up on the connection, and says why.',
-  IGNORE: 'Filler, which hides the size and timing of real traffic.',
+  IGNORE: {
+    client: "Filler, sent so that TCP acknowledges the last packet at once. OpenSSH's next one is waiting for that.",
+    server: 'Filler, which hides the size and timing of real traffic.',
+  },
   DEBUG: 'A note for whoever debugs the connection. It changes nothing.',
   UNIMPLEMENTED: 'The sender did not understand the packet with this sequence number.',
 };

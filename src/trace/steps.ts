@@ -73,10 +73,10 @@ function briefList(names: string[]): Text {
 }
 
 function rowOf({ name, value }: Field): Row {
-  const row: Row = { name, value: value === null ? HIDDEN : '', note: FIELD_NOTES[name] };
-  if (value instanceof Uint8Array) row.value = showBytes(name, value, name === 'K' || name === 'H');
-  else if (value !== null) row.value = show(value);
-  return row;
+  const row = { name, note: FIELD_NOTES[name] };
+  if (!(value instanceof Uint8Array)) return { ...row, value: value === null ? HIDDEN : show(value) };
+  const whole = name === 'K' || name === 'H';
+  return { ...row, value: showBytes(name, value, whole), brief: showBytes(name, value, name === 'K') };
 }
 
 function packetStep(event: PacketEvent & { time: number }): Step {
@@ -160,7 +160,8 @@ function mergeDirections(choices: Of<'choice'>[]): Of<'choice'>[] {
 }
 
 function keyRow({ letter, length, value }: Of<'key'>): Row {
-  const shown = length === 0 ? dim('not needed by this cipher') : value ? toHex(value) : [`${length} bytes, `, HIDDEN];
+  const shown =
+    length === 0 ? dim('not needed by this cipher') : value ? toHex(value) : [`${length} bytes`, dim(', hidden')];
   return { name: `${letter}  ${KEY_PURPOSES[letter]}`, value: shown };
 }
 

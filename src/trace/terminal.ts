@@ -32,7 +32,10 @@ function dump(bytes: Uint8Array, style: (text: Text) => Text, label = ''): Text[
 function rowLines({ rows, plaintext }: Step, hex: boolean): Text[] {
   // The MAC is not part of the plaintext, and is shown with what is on the wire.
   const shown = rows.filter(({ name, brief }) => name !== 'mac' && (hex || brief !== null));
-  const label = (row: Row): Text => [paint(row, row.name), row.name.length <= 3 && row.note ? dim(` ${row.note}`) : ''];
+  const label = (row: Row): Text => [
+    paint(row, row.name),
+    row.name.length <= 3 && row.note ? dim(`, ${row.note}`) : '',
+  ];
   const labelWidth = Math.max(...shown.map((row) => widthOf(label(row)))) + 2;
   return shown.flatMap((row) => {
     const lines = columns(INDENT, label(row), labelWidth, hex ? row.value : (row.brief ?? row.value), WIDTH);
@@ -53,12 +56,14 @@ function wireLines({ wire, start, end }: NonNullable<Step['sealed']>): Text[] {
 function stepLines(step: Step, hex: boolean): Text[] {
   const head = [ARROWS[step.from ?? 'local'], ' ', bold(step.title)];
   const facts = dim([...step.facts, `${step.time.toFixed(1)} ms`].join(', '));
-  const why = wrap([step.why, ' ', dim(`(${step.rfc})`)], WIDTH - INDENT).map((line) => [' '.repeat(INDENT), line]);
+  const why = wrap(step.why, WIDTH - INDENT);
+  const rfc = dim(`(${step.rfc})`);
+  why.push(widthOf([why.at(-1) ?? '', rfc]) < WIDTH - INDENT ? [why.pop() ?? '', ' ', rfc] : rfc);
   return [
     ...(widthOf([head, facts]) < WIDTH
       ? [[pad(head, WIDTH - widthOf(facts)), facts]]
       : [head, [' '.repeat(INDENT), facts]]),
-    ...why,
+    ...why.map((line) => [' '.repeat(INDENT), line]),
     ...rowLines(step, hex),
     ...(hex && step.sealed ? wireLines(step.sealed) : []),
     '',

@@ -332,6 +332,7 @@ export class Transport {
 
 /** The transport as the layers above it see it. */
 export interface Conversation {
+  readonly serverVersion: string;
   send(outgoing: Outgoing): void;
   /** The next of these messages. Any other gets UNIMPLEMENTED (RFC 4253 §11.4). */
   expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>>;

@@ -2,8 +2,9 @@
 // or refuses and lists the methods that could succeed. That list is what a probe is after.
 
 import type { Conversation } from '../transport/transport.js';
+import { EMPTY } from '../wire/bytes.js';
 import { compose, type Decoded, type Message } from '../wire/message.js';
-import { ServiceAccept, ServiceRequest } from '../wire/transport-messages.js';
+import { Ignore, ServiceAccept, ServiceRequest } from '../wire/transport-messages.js';
 import {
   Banner,
   Failure,
@@ -51,12 +52,16 @@ export class Dialogue {
 
 /** Both requests go out together and save a round trip, unless the server must be handled `stepByStep`. */
 export async function askNone(dialogue: Dialogue, stepByStep = false): Promise<Verdict> {
-  dialogue.conversation.send(compose(ServiceRequest, { service: 'ssh-userauth' }));
+  const { conversation } = dialogue;
+  conversation.send(compose(ServiceRequest, { service: 'ssh-userauth' }));
   if (stepByStep) await dialogue.expect(ServiceAccept);
-  dialogue.conversation.send(compose(NoneRequest, dialogue.request('none')));
+  conversation.send(compose(NoneRequest, dialogue.request('none')));
   for (;;) {
     const reply = await dialogue.expect(ServiceAccept, Success, Failure);
     if (reply.kind !== 'SERVICE_ACCEPT') return reply;
+    // OpenSSH leaves Nagle's algorithm on, so its next packet waits for TCP to acknowledge this one.
+    // That takes 40 ms or more, unless we send something.
+    if (conversation.serverVersion.includes('OpenSSH')) conversation.send(compose(Ignore, { data: EMPTY }));
   }
 }
 

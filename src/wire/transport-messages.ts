@@ -1,6 +1,6 @@
 // Numbers 1 to 49: the transport layer and its key exchange methods (RFC 4250 §4.1.2).
 
-import { boolean, counted, fixed, mpint, nameList, optional, rest, string, struct, text, uint32 } from './codec.js';
+import { boolean, counted, fixed, mpint, nameList, optional, string, struct, text, uint32 } from './codec.js';
 import { message } from './message.js';
 
 export const Disconnect = message(1, 'DISCONNECT', 'RFC 4253 §11.1', {
@@ -8,7 +8,7 @@ export const Disconnect = message(1, 'DISCONNECT', 'RFC 4253 §11.1', {
   description: optional(text, ''),
   language: optional(text, ''),
 });
-export const Ignore = message(2, 'IGNORE', 'RFC 4253 §11.2', { data: rest });
+export const Ignore = message(2, 'IGNORE', 'RFC 4253 §11.2', { data: string });
 export const Unimplemented = message(3, 'UNIMPLEMENTED', 'RFC 4253 §11.4', { sequenceNumber: uint32 });
 export const Debug = message(4, 'DEBUG', 'RFC 4253 §11.3', {
   alwaysDisplay: boolean,

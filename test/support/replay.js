@@ -13,7 +13,8 @@ export const fixedRandom = (crypto) => ({
 
 export function readRecording() {
   const { client, server } = JSON.parse(readFileSync(RECORDING, 'utf8'));
-  return { client: Buffer.from(client.join(''), 'hex'), server: server.map((chunk) => Buffer.from(chunk, 'hex')) };
+  const bytes = (chunks) => chunks.map((chunk) => Buffer.from(chunk, 'hex'));
+  return { client: bytes(client), server: bytes(server) };
 }
 
 /** Gives the record, and each write that the client made. */
