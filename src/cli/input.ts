@@ -1,8 +1,9 @@
 // The files that a command reads.
 
 import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
+import type { Entry } from '../scan/entry.js';
 import { readLines } from '../scan/lines.js';
-import { type Entry, ListReader } from '../scan/list.js';
+import { ListReader } from '../scan/list.js';
 import { messageOf } from '../wire/error.js';
 import { warn } from './console.js';
 

@@ -3,7 +3,7 @@
 import { extname } from 'node:path';
 import { Readable } from 'node:stream';
 import { formatTarget } from '../client/target.js';
-import { type Entry, readEntries } from '../scan/list.js';
+import { type Entry, readEntries } from '../scan/entry.js';
 import { BlockTooLarge, type Job, Plan } from '../scan/plan.js';
 import { Policy, type PolicyOptions } from '../scan/policy.js';
 import { Earlier } from '../scan/resume.js';

@@ -1,49 +1,16 @@
 // Target lists as people have them. Whatever the form, out comes the text that a clean list would hold.
 
 import { SshError } from '../wire/error.js';
+import { clean, type Entry, entry, isBlank, readEntries } from './entry.js';
 import { readSighting } from './scanners.js';
-import { joinTarget, readHeader, splitRow, type Table, targetOfRow } from './table.js';
-
-export interface Entry {
-  text: string;
-  /** The file and line, for a message. */
-  source?: string;
-  line?: number;
-  /** Why the line is of no use, where that shows before it is read as a target. */
-  fault?: SshError;
-}
+import { readHeader, splitRow, type Table, targetOfRow } from './table.js';
 
 /** How far down a header may stand, and how many lines one quoted cell may span. */
 const MAX_TITLE_LINES = 10;
 const MAX_CELL_LINES = 100;
 
-/** Web pages and chat programs slip in spaces that have no width, or that do not break. */
-const clean = (line: string): string =>
-  line.replace(/[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]/g, '').replace(/\p{Zs}/gu, ' ');
-const isBlank = (line: string): boolean => /^[\s,;"]*(#|$)/.test(line);
 /** Letters and digits alone could be a title as well as a host. */
 const isSurelyTarget = (line: string): boolean => /^\s*[^\s,;]*\w[.:@]+\w[^\s,;]*\s*$/.test(line);
-
-function entry(line: string, read: () => string): Entry {
-  try {
-    return { text: read() };
-  } catch (fault) {
-    if (fault instanceof SshError) return { text: line.trim(), fault };
-    throw fault;
-  }
-}
-
-/** A line that needs no other to be understood: a target, `host,port`, or a scanner's finding. */
-export function readEntries(given: string): Entry[] {
-  if (/^[\w.:@/-]+$/.test(given)) return [{ text: given }];
-  const line = clean(given).trim();
-  if (isBlank(line)) return [];
-  const sighting = readSighting(line);
-  if (sighting) return (sighting.upOnly ? [sighting.host] : sighting.targets).map((text) => ({ text }));
-  const text = line.replace(/\s+#.*/, '').replace(/(?<![\s,;])[\s,;]+$/, '');
-  const [, host, port] = /^"?([^\s,;"]+)"?(?:(?:\s*[,;]\s*|\s+)"?(\d+(?:\.0)?)"?)?$/.exec(text) ?? [];
-  return [host ? entry(text, () => joinTarget(host, port)) : { text }];
-}
 
 type Numbered = { text: string; line: number };
 

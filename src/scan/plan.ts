@@ -14,7 +14,7 @@ import {
 import { SshError } from '../wire/error.js';
 import { quote } from '../wire/text.js';
 import { addressesOf, contains, parseSpan, type Span, spanOfAddress } from './addresses.js';
-import type { Entry } from './list.js';
+import type { Entry } from './entry.js';
 
 export interface PlanOptions {
   /** For targets that name none. With several, each is probed. */

@@ -1,5 +1,5 @@
 import type { ProbeRecord } from '../client/record.js';
-import { type Entry, readEntries } from './list.js';
+import { type Entry, readEntries } from './entry.js';
 import { Plan, type PlanOptions } from './plan.js';
 import { type ScheduleOptions, Scheduler } from './scheduler.js';
 

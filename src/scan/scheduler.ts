@@ -14,7 +14,7 @@ import { loadFallbacks } from '../crypto/node.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
 import { isShortage, resolveHost } from '../node/resolve.js';
 import { aborted, SshError } from '../wire/error.js';
-import type { Entry } from './list.js';
+import type { Entry } from './entry.js';
 import { Pacer, PENALTY_MS } from './pacing.js';
 import type { Job, Plan } from './plan.js';
 import { Slots } from './slots.js';

@@ -1,7 +1,8 @@
 // Inventories exported as CSV or TSV: which row is the header, and which columns make a target.
 
 import { CsvError, parse } from 'csv-parse/sync';
-import { bracket, invalidTarget, parsePort, splitTarget } from '../client/target.js';
+import { invalidTarget } from '../client/target.js';
+import { joinTarget } from './entry.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 
@@ -60,15 +61,4 @@ export function targetOfRow({ hosts, port, user }: Table, cells: string[]): stri
   const host = hosts.map((index) => cells[index]).find(Boolean);
   if (!host) throw invalidTarget('the row has no host');
   return joinTarget(host, cells[port], cells[user]);
-}
-
-export function joinTarget(place: string, portCell?: string, userCell?: string): string {
-  if (!portCell && !userCell) return place;
-  const given = splitTarget(place);
-  // Spreadsheets and data frames write 22 as 22.0.
-  const port = portCell ? parsePort(portCell.replace(/[.,]0{1,2}$/, '')) : given.port;
-  if (given.port && given.port !== port) throw invalidTarget(`the row names two ports, ${given.port} and ${port}`);
-  const user = given.user ?? userCell;
-  const host = given.port === null ? `unix:${given.host}` : port ? `${bracket(given.host)}:${port}` : given.host;
-  return user ? `${user}@${host}` : host;
 }
