@@ -199,3 +199,10 @@ test('an abort ends a probe and closes its socket', async () => {
   expect((await probe(server.target, { signal: controller.signal })).error.code).toBe('aborted');
   await server.peers[0].ended;
 });
+
+test('a key exchange that we reject ends with DISCONNECT, reason 3', async () => {
+  const { target, peers } = await startScripted({ share: Buffer.alloc(32) });
+  await probe(target);
+  await peers[0].ended;
+  expect([...peers[0].received.at(-1).subarray(0, 5)]).toEqual([1, 0, 0, 0, 3]);
+});

@@ -146,3 +146,40 @@ test('an abort closes the connection that run opened', async () => {
   });
   await server.peers[0].ended;
 });
+
+test('a reply that trails behind CLOSE does not end the connection', async () => {
+  const { target, options } = await serveCommand(async (peer) => {
+    sends(close, [100, 0])(peer);
+    await peer.expect(80);
+    peer.send(81, Buffer.of(1));
+  });
+  const client = await connect(target, options);
+  await client.run('x');
+  expect([...(await client.request('still-there'))]).toEqual([1]);
+  await client.close();
+});
+
+test('closing a channel ends its reader without waiting for the server', async () => {
+  const { target, options } = await serve((peer) => peer.expect(90).then(() => peer.send(91, 0, 7, 9, 9)));
+  const client = await connect(target, options);
+  const channel = await client.openChannel('session');
+  const reading = channel.readable.getReader().read();
+  channel.close();
+  expect((await reading).done).toBe(true);
+  await client.close();
+});
+
+test('replies cannot pile up behind a rekey that the server never finishes', async () => {
+  const { target, options } = await serve((peer) => {
+    peer.write(peer.seal(kexInit()));
+    for (let i = 0; i < 20_000; i++) peer.send(80, 'x', true);
+  });
+  expect((await (await connect(target, options)).closed).code).toBe('protocol');
+});
+
+test('nothing follows our DISCONNECT, even if a rekey is due', async () => {
+  const server = await serve((peer) => peer.expect(0));
+  await (await connect(server.target, { ...server.options, rekeyBytes: 10 })).close();
+  await server.peers[0].ended;
+  expect(server.peers[0].received.at(-1)[0]).toBe(1);
+});

@@ -127,6 +127,8 @@ describeWith('asyncssh', 'with AsyncSSH', () => {
     expect(await login(server, { password: 'secret', changePassword }, 'expired')).toEqual(['password']);
     expect(prompts).toEqual(['Your password has expired', 'Too short']);
     await expect(login(server, { password: 'secret' }, 'expired')).rejects.toThrow(/expired/);
+    const givesUp = { password: 'secret', changePassword: () => undefined };
+    await expect(login(server, givesUp, 'expired')).rejects.toThrow(/gave no new one/);
   });
 
   test('keyboard-interactive goes through several rounds, one of them empty', async () => {

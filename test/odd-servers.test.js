@@ -32,6 +32,7 @@ test.each([
   ['says 1.99', { version: 'SSH-1.99-old' }, { findings: expect.arrayContaining(['ssh1']) }],
   ['says 2.99', { version: 'SSH-2.99-Cisco' }, {}],
   ['sends version and KEXINIT in one segment', { oneSegment: true }, {}],
+  ['sends an unassigned transport message in the clear', { afterKexInit: (peer) => peer.send(15) }, {}],
   ['waits for our version', { waitForVersion: true }, {}],
   ['waits for our KEXINIT', { waitForKexInit: true }, {}],
   [

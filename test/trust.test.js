@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { connect } from '../dist/index.js';
 import { describeWith } from './support/needs.js';
+import { exchange, fields, hostKey, kexInit, startScripted, str } from './support/scripted.js';
 import { startWithKey, USER } from './support/servers.js';
 import { certify, makeKey, tempDir } from './support/system.js';
 
@@ -88,4 +89,28 @@ describeWith('openssh', 'host trust', () => {
     );
     expect(await outcome(certified, { knownHosts: `@cert-authority *.test ${other.line}` })).toBe('host-key-unknown');
   });
+});
+
+test('padding its numbers does not get a revoked key a new identity', async () => {
+  const key = hostKey('rsa');
+  const [type, e, n] = fields(Buffer.concat([Buffer.of(0), key.blob]), 'sss');
+  const blob = Buffer.concat([type, Buffer.concat([Buffer.of(0), e]), n].map(str));
+  const { target } = await startScripted({ key: { ...key, blob }, algorithm: 'rsa-sha2-256' });
+  const knownHosts = `@revoked * ssh-rsa ${key.blob.toString('base64')}`;
+  await expect(connect(target, { knownHosts, verifyHostKey: () => true })).rejects.toMatchObject({
+    code: 'host-key-revoked',
+  });
+});
+
+test('a wrong key is reported as that, even if the server then drops the request for another', async () => {
+  const afterVersion = async (peer) => {
+    if (server.peers.length > 1) return peer.socket.destroy();
+    const ours = kexInit({ algorithm: 'ssh-ed25519,rsa-sha2-256' });
+    peer.write(peer.seal(ours));
+    await exchange(peer, {}, ours);
+    await peer.expect(0);
+  };
+  const server = await startScripted({ afterVersion });
+  const error = await connect(server.target, { hostKey: hostKey().fingerprint }).catch((error) => error);
+  expect([error.code, server.peers.length]).toEqual(['host-key-mismatch', 2]);
 });

@@ -8,8 +8,8 @@ import { forwardIn, forwardOut, type Listener, type Tunnel } from '../connection
 import { Notifier } from '../connection/notifier.js';
 import type { Negotiated } from '../transport/facts.js';
 import { callbackFailed, SshError } from '../wire/error.js';
-import { compose, type Outgoing } from '../wire/message.js';
-import { Disconnect, NewKeys } from '../wire/transport-messages.js';
+import type { Outgoing } from '../wire/message.js';
+import { NewKeys } from '../wire/transport-messages.js';
 import { collect, type Encoding, type RunOptions, type RunResult } from './run.js';
 import type { Session } from './session.js';
 import type { HostKey } from './trust.js';
@@ -25,7 +25,7 @@ interface Cancellable {
   signal?: AbortSignal;
 }
 
-/** RFC 4253 §9: a gigabyte or an hour. That is far inside the limits of RFC 4344 §3 for every cipher here. */
+/** RFC 4253 §9: a gigabyte or an hour. That keeps every cipher here within the limits of RFC 4344 §3. */
 const REKEY = { bytes: 2 ** 30, ms: 3_600_000 };
 /** As ssh's ServerAliveCountMax. */
 const MAX_UNANSWERED = 3;
@@ -132,10 +132,10 @@ export class Client {
 
   async #disconnect(): Promise<void> {
     const session = this.#session;
-    this.#send(compose(Disconnect, { reasonCode: BY_APPLICATION, description: 'closed by the client', language: '' }));
+    session.disconnect(BY_APPLICATION, 'closed by the client');
     this.#end(new SshError('closed', 'the connection was closed by this client', { phase: 'connection' }));
     // Behind a rekey or a full socket the goodbye would only keep the caller waiting.
-    const sendable = !session.transport.holding && session.backlog < HIGH_WATER;
+    const sendable = !session.transport.holding && session.backlog > 0 && session.backlog < HIGH_WATER;
     await new Promise<void>((done) => {
       const timer = setTimeout(done, sendable ? LINGER_MS : 0);
       session.onDrain = () => {
@@ -172,6 +172,7 @@ export class Client {
 
   #rekeyIfDue(): void {
     const { transport } = this.#session;
+    if (this.#ended) return;
     if (transport.bytesSinceKeys >= this.#rekeyBytes || Date.now() - this.#keyedAt >= REKEY.ms) transport.rekey();
   }
 

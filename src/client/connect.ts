@@ -96,6 +96,8 @@ async function login(platform: LoginPlatform, text: string, options: ConnectOpti
       return new Client(session, outcome, options);
     } catch (error) {
       if (!(error instanceof SshError)) throw error;
+      // Whoever intercepts must not be able to turn the warning into a network fault.
+      if (firstMismatch && !hostKey && !/aborted|revoked|mismatch/.test(error.code)) throw firstMismatch;
       if (error.code.startsWith('host-key')) error.phase = 'kex';
       if (error.code === 'no-common-algorithm' && !options.legacy) error.message += ' (legacy algorithms are off)';
       if (error.code !== 'host-key-mismatch' || !trust.anyType || hostKey) throw error;

@@ -24,6 +24,9 @@ export interface SessionOptions extends Limits {
 /** Channels stop writing long before this. Only replies to a server that asks and never reads can reach it. */
 const MAX_BACKLOG = 4 * 1024 * 1024;
 
+const REJECTIONS = ['protocol', 'bad-signature', 'no-common-algorithm'];
+const KEY_EXCHANGE_FAILED = 3;
+
 export class Session implements Conversation, Attempt {
   readonly transport: Transport;
   readonly lifetime: Lifetime;
@@ -66,8 +69,22 @@ export class Session implements Conversation, Attempt {
         return work();
       });
     } catch (error) {
+      const fault = this.place(error);
+      // RFC 8731 §3: a key exchange that we reject ends with a DISCONNECT.
+      const rejected = fault instanceof SshError && fault.phase === 'kex' && REJECTIONS.includes(fault.code);
+      if (rejected) this.disconnect(KEY_EXCHANGE_FAILED, fault.code);
       this.close();
-      throw this.place(error);
+      throw fault;
+    }
+  }
+
+  /** The last thing that is sent. */
+  disconnect(reasonCode: number, description: string): void {
+    try {
+      this.transport.disconnect(reasonCode, description);
+      this.#flush();
+    } catch {
+      // Only onTrace can throw here, and the connection is over anyway.
     }
   }
 

@@ -13,7 +13,7 @@ import { Deferred, type Notifier } from './notifier.js';
 
 /** Our side's limits. The window is OpenSSH's too. */
 export const LOCAL = { window: 2 * 1024 * 1024, maxPacket: 128 * 1024 };
-/** Every server must take this much in a packet (RFC 4253 §6.1), whatever it claims. */
+/** OpenSSH's size. It stays under the 35,000 bytes that every server must take (RFC 4253 §6.1). */
 const MAX_SEND = 32 * 1024;
 const STDERR = 1;
 
@@ -117,6 +117,9 @@ export class ChannelEnd implements Channel {
   }
 
   close(): void {
+    // OpenSSH answers only once the command has ended, and a reader must not wait for that.
+    this.#data.end();
+    this.#errors.end();
     if (this.#shut) return;
     this.#send(compose(m.Close, { channel: this.#remote.senderChannel }));
     this.#shut = new SshError('closed', 'the channel is closed', { phase: 'connection' });
@@ -125,10 +128,10 @@ export class ChannelEnd implements Channel {
 
   /** Ends it here and now, without waiting for the server. */
   abort(error: SshError): void {
+    this.#finish(error);
     this.close();
     this.#shut = error;
     this.#writer.error(error);
-    this.#finish(error);
   }
 
   handle(message: Decoded<(typeof CHANNEL_MESSAGES)[number]>): void {

@@ -128,8 +128,8 @@ export class Connection {
         break;
       default: {
         const channel = this.#channels.get(message.channel);
-        // Servers let a keepalive or a window adjustment trail behind their CLOSE.
-        const trailing = message.kind === 'CHANNEL_REQUEST' || message.kind === 'CHANNEL_WINDOW_ADJUST';
+        // Servers let a keepalive, a reply or a window adjustment trail behind their CLOSE.
+        const trailing = !channel && /REQUEST|SUCCESS|FAILURE|ADJUST/.test(message.kind);
         const once = message.channel < this.#nextId && !this.#opening.has(message.channel);
         if (!channel && !(trailing && once)) throw unknownChannel(message);
         channel?.handle(message);

@@ -27,6 +27,9 @@ export interface PublicKey {
   certificate?: Certificate;
 }
 
+const RSA = { e: mpint, n: mpint };
+const DSA = { p: mpint, q: mpint, g: mpint, y: mpint };
+
 const CertificateFields = {
   serial: uint64,
   role: uint32,
@@ -76,7 +79,9 @@ export function parsePublicKey(blob: Uint8Array): PublicKey {
     const fields = readFields(input, CertificateFields);
     key.certificate = { ...fields, blob, signed: blob.subarray(0, input.offset), signature: string.read(input) };
   }
-  // Otherwise one key would have many fingerprints, and could slip past a revocation.
+  // One key must have one encoding, or it would have many fingerprints and could slip past a revocation.
+  if (material.kind === 'rsa') key.blob = encode({ type: text, ...RSA }, { type, ...material.parts });
+  if (material.kind === 'dsa') key.blob = encode({ type: text, ...DSA }, { type, ...material.parts });
   if (input.remaining > 0) input.fail('has bytes after its end');
   return key;
 }
@@ -87,11 +92,11 @@ function readMaterial(input: Reader, type: string): [KeyMaterial, bits: number] 
     return parts.length === 32 ? [{ kind: 'ed25519', parts }, 256] : input.fail('is not 32 bytes long');
   }
   if (type === 'ssh-rsa') {
-    const parts = readFields(input, { e: mpint, n: mpint });
+    const parts = readFields(input, RSA);
     return [{ kind: 'rsa', parts }, bitLength(parts.n)];
   }
   if (type === 'ssh-dss') {
-    const parts = readFields(input, { p: mpint, q: mpint, g: mpint, y: mpint });
+    const parts = readFields(input, DSA);
     return [{ kind: 'dsa', parts }, bitLength(parts.p)];
   }
   const curve = CURVE_OF_TYPE.get(type) ?? input.fail(`has the unsupported type ${quote(type)}`);

@@ -34,7 +34,9 @@ const MESSAGES: Record<string, string | Record<Sender, string>> = {
     'is for a login to decide, before it sends a credential.',
   key: 'Each key is HASH(K, H, a letter, the session identifier), so no two directions or purposes share one.',
   NEWKEYS: {
-    client: 'Our last packet in the clear. All that we send after it is encrypted and authenticated.',
+    client:
+      'Our last packet in the clear. All that we send after it is encrypted and authenticated. If both KEXINITs ' +
+      'name strict kex, sequence numbers now restart at 0.',
     server: "The server's last packet in the clear.",
   },
   SERVICE_REQUEST: 'The transport is ready, so we ask for the service that authenticates users.',
@@ -68,7 +70,13 @@ export const FIELD_NOTES: Record<string, string> = {
   padding: 'fills the last cipher block',
   mac: 'proves who sent the packet, and that it is unchanged and in order',
   cookie: 'random',
+  kexAlgorithms: 'ways to agree on a secret; ext-info and kex-strict are flags',
+  hostKeyAlgorithms: 'ways for the server to sign',
+  ciphersToServer: 'each direction is negotiated by itself',
+  macsToServer: 'ways to detect a changed packet',
   firstKexPacketFollows: 'whether the sender has guessed the method',
+  reserved: 'always 0',
+  signature: 'of the exchange hash, by the host key',
   V_C: "the client's version",
   V_S: "the server's version",
   I_C: "the client's KEXINIT",

@@ -65,7 +65,9 @@ code { display: block; font: 0.78rem/1.55 var(--mono); font-variant-ligatures: n
 @media (max-width: 36rem) {
   main { padding-inline: 0.5rem; }
   .card { padding: 0.6rem 0.4rem; }
-  .bytes { --row: 8; padding-inline: 0.4rem; }
+  .bytes { --row: 8; padding-inline: 0.4rem; column-gap: 0.4rem; }
+  .sealed code { font-size: min(0.78rem, 2.8vw); }
+  .sealed .ascii { display: none; }
   dl > div, .local dl > div { grid-template-columns: minmax(0, 1fr); }
   dd { padding-left: 2ch; }
 }

@@ -35,7 +35,7 @@ export interface Step {
 
 type Of<T extends TraceEvent['type']> = Extract<TraceEvent, { type: T }>;
 
-const PALETTE: Colour[] = ['green', 'cyan', 'magenta', 'blue'];
+const PALETTE: Colour[] = ['blue', 'green', 'magenta'];
 const FRAMING: Record<string, Colour | undefined> = {
   packetLength: 'yellow',
   paddingLength: 'yellow',
@@ -50,6 +50,7 @@ const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? '' :
 
 function showBytes(name: string, bytes: Uint8Array, whole: boolean): Text {
   const size = dim(` (${count(bytes.length, 'byte')})`);
+  if (bytes.length === 0) return dim('empty');
   if (name.startsWith('V_')) return decodeText(bytes);
   // A key and a signature both begin with the name of their kind.
   const [kind] = name === 'K_S' || name === 'signature' ? locateFields({ kind: text }, bytes) : [];
@@ -61,7 +62,7 @@ function show(value: unknown): Text {
   if (typeof value === 'string') return `"${value}"`;
   if (Array.isArray(value)) {
     const items = value.map((item) => (typeof item === 'string' ? item : Object.values(item).join(' = ')));
-    return items.length > 0 ? items.join(', ') : dim('empty');
+    return items.length > 0 ? items.join(typeof value[0] === 'string' ? ', ' : '; ') : dim('empty');
   }
   return typeof value === 'boolean' ? `${value} (${Number(value)})` : String(value);
 }

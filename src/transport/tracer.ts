@@ -6,9 +6,9 @@ import { concat, setUint32 } from '../wire/bytes.js';
 import { byte, type Field, type Layout, locateFields, rest } from '../wire/codec.js';
 import { callbackFailed } from '../wire/error.js';
 import type { Message } from '../wire/message.js';
-import { decodeText } from '../wire/text.js';
 import type { Packet } from './packets.js';
 import { UNPROTECTED } from './protection.js';
+import type { Line } from './version.js';
 
 export type Sender = 'client' | 'server';
 
@@ -68,9 +68,8 @@ export class Tracer {
     }
   }
 
-  line(from: Sender, wire: Uint8Array, isVersion: boolean): void {
-    const text = decodeText(wire).replace(/\r*\n$/, '');
-    this.emit({ type: 'line', from, text, isVersion, wire: new Uint8Array(wire) });
+  line(from: Sender, { raw, text, isVersion }: Line): void {
+    this.emit({ type: 'line', from, text, isVersion, wire: new Uint8Array(raw) });
   }
 
   packet(from: Sender, packet: Packet, message: Message | undefined): void {

@@ -30,7 +30,7 @@ import { adaptToServer, type Offer } from './offer.js';
 import { type Packet, PacketReader, PacketWriter } from './packets.js';
 import { type Protection, UNPROTECTED } from './protection.js';
 import type { Tracer } from './tracer.js';
-import { CLIENT_LINE, CLIENT_VERSION, checkLine, VersionReader } from './version.js';
+import { CLIENT_LINE, checkLine, VersionReader } from './version.js';
 
 export interface TransportOptions {
   crypto: Primitives;
@@ -56,6 +56,9 @@ type State =
 
 /** A server that has not let us in gets this much attention. A real login takes under 50 packets. */
 const BEFORE_LOGIN = { packets: 4096, bytes: 4 * 1024 * 1024, exchanges: 3 };
+
+/** The memory that a held message takes, however small it is. */
+const costOf = ({ payload }: Outgoing): number => 256 + payload.length;
 
 const ANY_TIME: readonly Message[] = [Disconnect, Ignore, Debug, Unimplemented, ExtInfo];
 const isKexNumber = (number: number): boolean => number >= 20 && number <= 49;
@@ -121,7 +124,7 @@ export class Transport {
   send(outgoing: Outgoing): void {
     if (this.holding) {
       this.#held.push(outgoing);
-      this.unsent += outgoing.payload.length;
+      this.unsent += costOf(outgoing);
     } else this.#transmit(outgoing);
   }
 
@@ -136,6 +139,11 @@ export class Transport {
   /** Starts a new key exchange, unless one is under way (RFC 4253 §9). */
   rekey(): void {
     if (this.#state.name === 'open') this.#sendKexInit();
+  }
+
+  /** Says goodbye (RFC 4253 §11.1), which even a key exchange does not hold back. */
+  disconnect(reasonCode: number, description: string): void {
+    this.#transmit(compose(Disconnect, { reasonCode, description, language: '' }));
   }
 
   /** A better account, if there is one, of a connection that closed or timed out. */
@@ -160,7 +168,7 @@ export class Transport {
 
   #readVersion(reader: VersionReader): boolean {
     for (let line = reader.next(); line; line = reader.next()) {
-      this.#options.tracer?.line('server', line.raw, line.isVersion);
+      this.#options.tracer?.line('server', line);
       if (line.isVersion) this.facts.version = line.text;
       checkLine(line);
       if (!line.isVersion) continue;
@@ -195,13 +203,15 @@ export class Transport {
       throw new SshError('disconnected', `the server disconnected with reason ${reasonCode}: ${quote(description)}`);
     }
     const strictly = this.#strict && this.#inClear;
-    if (message !== due && (strictly || (!message && (this.#inClear || isKexNumber(number))))) {
+    // In the clear, only the unassigned numbers of the transport layer may be passed over (RFC 4253 §7.1).
+    const misplaced = !message && (isKexNumber(number) || (this.#inClear && (number < 8 || number > 19)));
+    if (message !== due && (strictly || misplaced)) {
       const rule = strictly ? 'strict key exchange was broken' : 'the key exchange is out of order';
       throw new SshError('protocol', `${rule}: message ${number} came where ${due.name} was due`);
     }
     // An EXT_INFO in the clear could be anyone's, so it counts for nothing.
     if (message === ExtInfo && !this.#inClear) noteExtensions(this.facts, parse(ExtInfo, packet.payload).extensions);
-    if (!message) this.send(compose(Unimplemented, { sequenceNumber: packet.sequence }));
+    if (!message) this.#transmit(compose(Unimplemented, { sequenceNumber: packet.sequence }));
     return message;
   }
 
@@ -246,7 +256,7 @@ export class Transport {
     );
     this.facts.negotiated = summariseAgreement(agreement, this.#strict);
     const round = await agreement.kex.start(crypto, this.#offer.minGroupBits);
-    const transcript = { V_C: CLIENT_VERSION, V_S: this.#serverVersion, I_C, I_S };
+    const transcript = { V_C: CLIENT_LINE.bytes, V_S: this.#serverVersion, I_C, I_S };
     this.#state = { name: 'exchange', transcript, agreement, round };
     this.#transmit(round.send);
   }
@@ -299,14 +309,14 @@ export class Transport {
     this.#writer.install(outbound, this.#strict);
     this.#state = { name: 'newkeys', inbound };
     for (const outgoing of this.#held.splice(0)) {
-      this.unsent -= outgoing.payload.length;
+      this.unsent -= costOf(outgoing);
       this.#transmit(outgoing);
     }
   }
 
   #sendVersion(): void {
-    this.#options.tracer?.line('client', CLIENT_LINE, true);
-    this.#emit([CLIENT_LINE]);
+    this.#options.tracer?.line('client', CLIENT_LINE);
+    this.#emit([CLIENT_LINE.raw]);
   }
 
   #sendKexInit(): Uint8Array {

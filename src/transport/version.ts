@@ -1,16 +1,20 @@
 // RFC 4253 §4.2: each side sends one line that starts with "SSH-". A server may send other lines first.
 
-import { concat } from '../wire/bytes.js';
 import { SshError } from '../wire/error.js';
 import type { ByteQueue } from '../wire/queue.js';
 import { decodeText, encodeText, quote } from '../wire/text.js';
 
 export const SOFTWARE_VERSION = '0.1.0';
 /** OpenSSH hangs up on a software name that starts with "Probe-". */
-export const CLIENT_VERSION: Uint8Array = encodeText(`SSH-2.0-sshprobe_${SOFTWARE_VERSION}`);
+const CLIENT_VERSION = `SSH-2.0-sshprobe_${SOFTWARE_VERSION}`;
+export const CLIENT_LINE: Line = {
+  raw: encodeText(`${CLIENT_VERSION}\r\n`),
+  bytes: encodeText(CLIENT_VERSION),
+  text: CLIENT_VERSION,
+  isVersion: true,
+};
 
 const [LF, CR] = [10, 13];
-export const CLIENT_LINE: Uint8Array = concat([CLIENT_VERSION, Uint8Array.of(CR, LF)]);
 
 /** What OpenSSH's client allows. */
 const MAX_LINES = 1024;

@@ -14,7 +14,8 @@ import {
 } from '../wire/userauth-messages.js';
 import { type Dialogue, type Prompt, startInteractive, type Verdict } from './none.js';
 
-export type ChangePassword = (prompt: string) => string | Promise<string>;
+/** Returning nothing gives up. */
+export type ChangePassword = (prompt: string) => string | undefined | Promise<string | undefined>;
 
 /** The text in it is the server's: escape it before showing it. */
 export interface Challenge {
@@ -42,6 +43,7 @@ export async function tryPassword(
     if (!changePassword) return `expired, and changePassword was not given: ${quote(reply.prompt)}`;
     if (changes === MAX_TRIES) return `expired, and the server took no new one: ${quote(reply.prompt)}`;
     const newPassword = await callback('changePassword', () => changePassword(reply.prompt));
+    if (typeof newPassword !== 'string') return `expired, and changePassword gave no new one: ${quote(reply.prompt)}`;
     dialogue.conversation.send(compose(PasswordChange, { ...request, change: true, newPassword }));
   }
 }
