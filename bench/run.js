@@ -1,0 +1,153 @@
+// npm run bench [-- PART...]: sshprobe and its peers, side by side. docs/performance.md gives the method.
+
+import { execFileSync, spawnSync } from 'node:child_process';
+import { chmodSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { buildSync } from 'esbuild';
+import { INSTALLED, startWithKey, USER } from '../test/support/servers.js';
+import { BIN, cleanUp, ROOT, start, which } from '../test/support/system.js';
+import { startDelay } from './delay.js';
+import { BARE, measure, medians, printTable } from './measure.js';
+import { buildGo, check, PROBERS, peerScript } from './probers.js';
+
+const installed = Object.keys(PROBERS).filter((name) => PROBERS[name]);
+const each = (names, run) => Object.fromEntries(names.map((name) => [name, () => run(name)]));
+const addresses = (count) =>
+  Array.from(
+    { length: count },
+    (_, i) => `127.${1 + Math.floor(i / 62500)}.${Math.floor(i / 250) % 250}.${1 + (i % 250)}`,
+  );
+const probeAll = async (name, hosts, port) =>
+  check(name, await measure(...PROBERS[name].start(hosts, port)), hosts.length);
+
+function missing(what) {
+  console.log(`\nnot installed: ${what}`);
+}
+
+async function loadServer() {
+  const program = buildGo('server');
+  return program ? (await start(program, [], /port (\d+)/)).match[1] : missing('Go, for the load server');
+}
+
+const openSsh = async () =>
+  INSTALLED.openssh() ? startWithKey(['KbdInteractiveAuthentication no']) : missing('OpenSSH');
+
+async function rate(port) {
+  const perProbe = async (name) => {
+    const { count } = PROBERS[name];
+    return ((await probeAll(name, addresses(count), port)).seconds * 1000) / count;
+  };
+  const ms = await medians(5, each(installed, perProbe));
+  printTable(
+    'CPU for a probe, start-up included',
+    ['targets', 'ms', 'per CPU second', 'times ours'],
+    installed.map((name) => [
+      name,
+      PROBERS[name].count,
+      ms[name].toFixed(3),
+      Math.round(1000 / ms[name]),
+      (ms[name] / ms.sshprobe).toFixed(2),
+    ]),
+  );
+}
+
+async function memory(port) {
+  const peak = async (count) => (await probeAll('sshprobe', addresses(count), port)).megabytes;
+  const mb = await medians(
+    3,
+    each(['20000', '200000'], (count) => peak(Number(count))),
+  );
+  const rows = Object.entries(mb).map(([count, value]) => [
+    `${count} targets`,
+    value.toFixed(0),
+    (value / mb[20000]).toFixed(2),
+  ]);
+  printTable('Peak memory', ['MB', 'ratio'], rows);
+}
+
+async function trips(server) {
+  const relay = await startDelay(server.port);
+  const rows = [];
+  for (const name of installed) {
+    await probeAll(name, ['127.0.0.1'], relay.port);
+    rows.push([name, relay.trips().toFixed(1)]);
+  }
+  printTable("Round trips to OpenSSH, TCP's included", ['round trips'], rows);
+}
+
+async function startup({ target }) {
+  const wall = (...command) => {
+    const started = performance.now();
+    const { stdout } = spawnSync('taskset', ['-c', '0', process.execPath, ...command], { env: BARE });
+    if (command[0] === BIN && String(stdout) !== `${target}\tpublickey\tpassword\n`) throw new Error(`got ${stdout}`);
+    return performance.now() - started;
+  };
+  const { getAuthMethods } = await import('../dist/index.js');
+  const ms = await medians(41, {
+    'node -e 0': () => wall('-e', '0'),
+    'the handshake': async () => {
+      const started = performance.now();
+      await getAuthMethods(target);
+      return performance.now() - started;
+    },
+    sshprobe: () => wall(BIN, target),
+  });
+  ms['ours above both'] = ms.sshprobe - ms['node -e 0'] - ms['the handshake'];
+  printTable(
+    'One host, start to exit',
+    ['ms'],
+    Object.entries(ms).map(([name, value]) => [name, value.toFixed(0)]),
+  );
+}
+
+async function output({ port, hostKey, key }) {
+  const clients = { sshprobe: ['index', 1e9], ssh2: ['ssh2', 1e9], 'sshprobe/portable': ['portable', 1e8] };
+  const names = Object.keys(clients).filter((name) => PROBERS[name]);
+  const seconds = await medians(
+    5,
+    each(names, async (name) => {
+      const [client, size] = clients[name];
+      const args = [client, USER, port, hostKey, key.text, `head -c ${size} /dev/zero`];
+      const { stdout, stderr, seconds } = await measure([...peerScript('read.js'), ...args]);
+      if (Number(stdout) !== size) throw new Error(`${name} read ${stdout} of ${size} bytes\n${stderr}`);
+      return (seconds * 1e9) / size;
+    }),
+  );
+  const rows = names.map((name) => [name, seconds[name].toFixed(2), (seconds[name] / seconds.sshprobe).toFixed(2)]);
+  printTable('CPU for 1 GB of command output from OpenSSH', ['s', 'times ours'], rows);
+}
+
+function size() {
+  const rows = ['{ probe }', '*'].map((names) => {
+    const stdin = { contents: `export ${names} from './dist/portable.js'`, resolveDir: ROOT };
+    const [{ contents }] = buildSync({ stdin, bundle: true, minify: true, format: 'esm', write: false }).outputFiles;
+    return [`export ${names}`, (contents.length / 1000).toFixed(0)];
+  });
+  printTable('The portable entry, bundled and minified', ['kB'], rows);
+}
+
+/** Each part, and the server that it needs. */
+const PARTS = {
+  rate: [rate, loadServer],
+  trips: [trips, openSsh],
+  startup: [startup, openSsh],
+  memory: [memory, loadServer],
+  output: [output, openSsh],
+  size: [size, () => true],
+};
+
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+process.on('exit', cleanUp).on('SIGINT', () => process.exit(130));
+if (!wanted.every((name) => name in PARTS)) throw new Error(`the parts are ${Object.keys(PARTS).join(', ')}`);
+if (!which('taskset') || !which('time') || cpus().length < 2) throw new Error('needs Linux, GNU time and two cores');
+// The servers, and this script, keep off the core that is measured.
+execFileSync('taskset', ['-apc', '1', String(process.pid)]);
+chmodSync(BIN, 0o755);
+console.log(`Node ${process.versions.node}, ${cpus()[0].model}`);
+for (const name of Object.keys(PROBERS)) if (!PROBERS[name]) missing(name);
+for (const name of wanted) {
+  const [part, startServer] = PARTS[name];
+  const server = await startServer();
+  if (server) await part(server);
+}
+process.exit();
