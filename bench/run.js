@@ -1,7 +1,6 @@
 // npm run bench [-- PART...]: sshprobe and its peers, side by side. docs/performance.md gives the method.
 
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { buildSync } from 'esbuild';
 import { INSTALLED, startWithKey, USER } from '../test/support/servers.js';
@@ -101,8 +100,13 @@ async function startup({ target }) {
 }
 
 async function output({ port, hostKey, key }) {
-  const clients = { sshprobe: ['index', 1e9], ssh2: ['ssh2', 1e9], 'sshprobe/portable': ['portable', 1e8] };
-  const names = Object.keys(clients).filter((name) => PROBERS[name]);
+  const clients = {
+    sshprobe: ['index', 1e9],
+    ssh2: ['ssh2', 1e9],
+    'ssh2, no addon': ['ssh2-plain', 1e9],
+    'sshprobe/portable': ['portable', 1e8],
+  };
+  const names = Object.keys(clients).filter((name) => PROBERS[name] !== false);
   const seconds = await medians(
     5,
     each(names, async (name) => {
@@ -142,7 +146,6 @@ if (!wanted.every((name) => name in PARTS)) throw new Error(`the parts are ${Obj
 if (!which('taskset') || !which('time') || cpus().length < 2) throw new Error('needs Linux, GNU time and two cores');
 // The servers, and this script, keep off the core that is measured.
 execFileSync('taskset', ['-apc', '1', String(process.pid)]);
-chmodSync(BIN, 0o755);
 console.log(`Node ${process.versions.node}, ${cpus()[0].model}`);
 for (const name of Object.keys(PROBERS)) if (!PROBERS[name]) missing(name);
 for (const name of wanted) {

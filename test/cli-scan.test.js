@@ -212,7 +212,7 @@ describe('nothing is lost', () => {
         .map(({ user }) => user)
         .sort(),
     ).toEqual([...users, null].sort());
-    expect(server.peers.length - probed).toBe(60 - records(before).length);
+    expect(server.peers.length - probed).toBe(60 - records(before).filter(({ user }) => user).length);
 
     // A whole last record that lacks its line end is kept, and earlier records count for a policy.
     const whole = read(path);

@@ -9,7 +9,7 @@ const page = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
 const LAYERS = [...page.matchAll(/^\| `src\/(\w+)\/`/gm)].map(([, name]) => name);
 const files = readdirSync(join(ROOT, 'src'), { recursive: true })
   .map((file) => file.replaceAll('\\', '/'))
-  .filter((file) => /\/.*\.c?ts$/.test(file));
+  .filter((file) => /\/.*\.ts$/.test(file));
 const imports = files.flatMap((file) =>
   [...readFileSync(join(ROOT, 'src', file), 'utf8').matchAll(/(?:from |import\(|require\()'([^']+)'/g)].map(
     ([, name]) => ({ file, name: name.startsWith('.') ? posix.join('src', file, '..', name) : name }),

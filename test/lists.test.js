@@ -161,3 +161,17 @@ test('shards cover the list once, evenly, and keep a server together', async () 
     ]
   `);
 });
+
+test.each([
+  ['2001:db8::fffe-2001:db8::1:0', ['2001:db8::fffe', '2001:db8::ffff', '2001:db8::1:0']],
+  ['::/127', ['::', '::1']],
+  ['1:0:0:2:0:0:0:0/127', ['1:0:0:2::', '1:0:0:2::1']],
+  ['1:2:3:4:5:6:7:8-9', ['1:2:3:4:5:6:7:8', '1:2:3:4:5:6:7:9']],
+])('the IPv6 span %s is listed in the usual spelling', async (span, hosts) => {
+  expect((await sshprobe(['--list', span])).lines).toEqual(hosts.map((host) => `root@[${host}]:22`));
+});
+
+test('an IPv4 address written as IPv6 is excluded as that address', async () => {
+  const { lines } = await sshprobe(['--list', '::ffff:10.0.0.1', '::10.0.0.1', '--exclude', '10.0.0.0/8']);
+  expect(lines).toEqual(['root@[::a00:1]:22']);
+});

@@ -11,7 +11,7 @@ import { openBrowser, serve } from './support/browser.js';
 import { describeWith } from './support/needs.js';
 import { copyExample, install, pack, tool } from './support/packed.js';
 import { startScripted } from './support/scripted.js';
-import { startOpenSsh } from './support/servers.js';
+import { startOpenSsh, startWithKey } from './support/servers.js';
 import { execute, makeKey, ROOT, start, startOnPort, tempDir } from './support/system.js';
 
 const EXPECTED = { methods: ['publickey', 'password', 'keyboard-interactive'], stdout: `${type()}\n` };
@@ -115,6 +115,25 @@ describeWith(['runtimes', 'openssh', 'chromium'], 'the packed package', () => {
     writeFileSync(join(project, 'scan.mjs'), script);
     const { lines, stderr } = await runOn(runtime, 'scan.mjs', []);
     expect(lines, stderr).toEqual(Array(7).fill('publickey,password'));
+  });
+});
+
+describeWith('openssh', 'where node:crypto lacks primitives, as in a FIPS build', () => {
+  test('the main entry falls back to portable ones', async () => {
+    const server = await startWithKey(['Ciphers chacha20-poly1305@openssh.com', 'KexAlgorithms curve25519-sha256']);
+    const script = `import crypto from 'node:crypto';
+      const refused = new Set();
+      for (const name of ['diffieHellman', 'verify', 'sign', 'createCipheriv']) {
+        crypto[name] = () => {
+          refused.add(name);
+          throw new Error('unsupported');
+        };
+      }
+      const { run } = await import('./dist/index.js');
+      const { stdout } = await run('${server.login}', 'echo hi', ${JSON.stringify(server.options)});
+      console.log(refused.size, stdout.trim());`;
+    const { stdout, stderr } = await execute(process.execPath, ['--input-type=module'], { cwd: ROOT, input: script });
+    expect(stdout, stderr).toBe('4 hi\n');
   });
 });
 

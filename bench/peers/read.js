@@ -1,9 +1,11 @@
-// Reads a command's output with one of three clients, and prints how many bytes came.
+// Reads a command's output with one of the clients, and prints how many bytes came.
 
 const [name, user, port, hostKey, key, command] = process.argv.slice(2);
 let bytes = 0;
-if (name === 'ssh2') {
-  const client = new (await import('ssh2')).default.Client();
+if (name.startsWith('ssh2')) {
+  // The project's own copy of ssh2 is installed without its addon.
+  const path = name === 'ssh2' ? 'ssh2' : '../../node_modules/ssh2/lib/index.js';
+  const client = new (await import(path)).default.Client();
   await new Promise((ready) =>
     client.on('ready', ready).connect({ host: '127.0.0.1', port, username: user, privateKey: key }),
   );

@@ -3,7 +3,6 @@
 import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
 import type { Entry } from '../scan/entry.js';
 import { readLines } from '../scan/lines.js';
-import { ListReader } from '../scan/list.js';
 import { messageOf } from '../wire/error.js';
 import { warn } from './console.js';
 
@@ -40,7 +39,7 @@ export function openInput(path: string): Input {
 
 export async function* readLists(inputs: Input[], encoding: string | undefined): AsyncGenerator<Entry[]> {
   for (const { name, chunks } of inputs) {
-    const reader = new ListReader(name);
+    const reader = new (await import('../scan/list.js')).ListReader(name);
     const onGuess = (): void => warn(`${name} is not UTF-8, and is read as Windows-1252; --encoding names another`);
     for await (const lines of readLines(chunks(), { encoding, onGuess })) yield reader.read(lines);
     yield reader.end();

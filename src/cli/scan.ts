@@ -124,7 +124,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
     let complete = false;
     try {
-      await output.write(format.head);
+      if (format.head) await output.write(format.head);
       try {
         const batches = live ? counted(entries(), plan, report.summary) : entries();
         for await (const outcomes of scheduler.run(batches)) await report.write(outcomes, output);

@@ -22,7 +22,7 @@ export class Lifetime {
   /** Milliseconds that are left. */
   left: number;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  readonly #cleanups = new Set<(reason: SshError | null) => void>();
+  readonly #cleanups = new Set<{ cleanup?: (reason: SshError | null) => void }>();
 
   /** `spent` is the part of the timeout that an earlier stage has used. */
   constructor({ timeout = Infinity, signal }: Limits, spent = 0) {
@@ -47,16 +47,21 @@ export class Lifetime {
 
   /** Runs `cleanup` at the end, or now if that is past. Returns a function that takes it back. */
   onEnd(cleanup: (reason: SshError | null) => void): () => void {
-    if (this.reason === undefined) this.#cleanups.add(cleanup);
+    const entry = { cleanup: cleanup as typeof cleanup | undefined };
+    if (this.reason === undefined) this.#cleanups.add(entry);
     else cleanup(this.reason);
-    return () => this.#cleanups.delete(cleanup);
+    return () => {
+      this.#cleanups.delete(entry);
+      // V8 keeps a long-lived Set's old tables until a full collection, and with them all that they pointed to.
+      entry.cleanup = undefined;
+    };
   }
 
   end(reason: SshError | null = null): void {
     if (this.reason !== undefined) return;
     this.reason = reason;
     clearTimeout(this.#timer);
-    for (const cleanup of this.#cleanups) cleanup(reason);
+    for (const { cleanup } of this.#cleanups) cleanup?.(reason);
   }
 
   /** Settles as `work` does, or rejects as soon as the lifetime is cut short. */

@@ -1,3 +1,4 @@
+import { fromHex } from '../wire/bytes.js';
 import { SshError } from '../wire/error.js';
 import { quote } from '../wire/text.js';
 
@@ -89,6 +90,16 @@ function urlHost(host: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The 4 or 16 bytes of an address. */
+export function addressBytes(address: string): Uint8Array {
+  if (IPV4.test(address)) return Uint8Array.from(address.split('.'), Number);
+  const [head = [], tail = []] = parseHost(address.replace(/%.*/, ''))
+    .split('::')
+    .map((half) => half.match(/\w+/g) ?? []);
+  const groups = [...head, ...Array(8 - head.length - tail.length).fill(''), ...tail];
+  return fromHex(groups.map((group) => group.padStart(4, '0')).join(''));
 }
 
 export function bracket(host: string): string {

@@ -52,8 +52,8 @@ function succeeds(attempt: () => unknown): boolean {
   }
 }
 
-function importPublic(crv: 'X25519' | 'Ed25519', raw: Uint8Array): crypto.KeyObject {
-  return crypto.createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x: base64url(raw) } });
+function publicJwk(crv: 'X25519' | 'Ed25519', raw: Uint8Array): crypto.JsonWebKeyInput {
+  return { format: 'jwk', key: { kty: 'OKP', crv, x: base64url(raw) } };
 }
 
 /** RFC 8410 §7: in PKCS#8, the raw key follows a fixed header whose last arc names the curve. */
@@ -69,7 +69,8 @@ function exportPublic(privateKey: crypto.KeyObject): Uint8Array {
 function x25519Share(privateKey: crypto.KeyObject): KeyShare {
   return {
     publicKey: exportPublic(privateKey),
-    agree: async (peer) => crypto.diffieHellman({ privateKey, publicKey: importPublic('X25519', peer) }),
+    agree: async (peer) =>
+      crypto.diffieHellman({ privateKey, publicKey: crypto.createPublicKey(publicJwk('X25519', peer)) }),
   };
 }
 
@@ -109,10 +110,25 @@ const nativeHmac: Primitives['hmac'] = async (name, key) => {
 /** A FIPS build refuses MD5 alone. */
 const hasMd5 = (): boolean => succeeds(() => crypto.createHmac('md5', zeros(16)));
 
+const pool = { bytes: zeros(0), used: 0 };
+
+/** A call into OpenSSL costs as much for 8 bytes as for 4,096. Each byte is given out once, and then wiped. */
+function random(length: number): Uint8Array {
+  if (pool.used + length > pool.bytes.length) {
+    pool.bytes = crypto.randomFillSync(zeros(Math.max(length, 4096)));
+    pool.used = 0;
+  }
+  const start = pool.used;
+  pool.used += length;
+  const bytes = pool.bytes.slice(start, pool.used);
+  pool.bytes.fill(0, start, pool.used);
+  return bytes;
+}
+
 export const nodeCrypto: Primitives = {
   modPow,
-  random: (length) => crypto.randomFillSync(zeros(length)),
-  hash: (name, data) => crypto.createHash(name).update(data).digest(),
+  random,
+  hash: (name, data) => crypto.hash(name, data, 'buffer'),
   hmac: async (name, key) => (name === 'md5' && !hasMd5() ? (await loadFallbacks()).hmac : nativeHmac)(name, key),
   pbkdf2: async (name, password, salt, rounds, length) => crypto.pbkdf2Sync(password, salt, rounds, length, name),
 
@@ -137,11 +153,8 @@ export const nodeCrypto: Primitives = {
 
   ed25519Verify: firstWorking(
     'ed25519Verify',
-    async (check) => {
-      const signer = await nodeCrypto.ed25519Signer(zeros(32));
-      return check(signer.publicKey, EMPTY, signer.sign(EMPTY));
-    },
-    async (publicKey, data, signature) => crypto.verify(null, data, importPublic('Ed25519', publicKey), signature),
+    (check) => check(zeros(32), EMPTY, zeros(64)).then(() => true),
+    async (publicKey, data, signature) => crypto.verify(null, data, publicJwk('Ed25519', publicKey), signature),
   ),
   ed25519Signer: firstWorking(
     'ed25519Signer',

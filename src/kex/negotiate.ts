@@ -2,6 +2,7 @@
 
 import type { Algorithm } from '../crypto/primitives.js';
 import type { SignatureAlgorithm } from '../keys/signature.js';
+import { concat } from '../wire/bytes.js';
 import type { Values } from '../wire/codec.js';
 import { SshError } from '../wire/error.js';
 import { compose, type Outgoing } from '../wire/message.js';
@@ -45,7 +46,22 @@ export const STRICT_SERVER = 'kex-strict-s-v00@openssh.com';
 
 const names = (algorithms: readonly Algorithm[]): string[] => algorithms.map(({ name }) => name);
 
-export function propose(ours: Algorithms<CipherLike, Algorithm>, cookie: Uint8Array, first: boolean): Outgoing {
+type AnyAlgorithms = Algorithms<CipherLike, Algorithm>;
+
+/** The first KEXINITs of a scan differ only in their cookies, so the lists are encoded once. */
+const encoded = new WeakMap<AnyAlgorithms, Outgoing>();
+
+export function propose(ours: AnyAlgorithms, cookie: Uint8Array, first: boolean): Outgoing {
+  if (!first) return composeKexInit(ours, cookie, false);
+  const model = encoded.get(ours) ?? composeKexInit(ours, cookie, true);
+  encoded.set(ours, model);
+  return {
+    message: KexInit,
+    payload: concat([model.payload.subarray(0, 1), cookie, model.payload.subarray(1 + cookie.length)]),
+  };
+}
+
+function composeKexInit(ours: AnyAlgorithms, cookie: Uint8Array, first: boolean): Outgoing {
   const [ciphers, macs, compression] = [names(ours.cipher), names(ours.mac), names(ours.compression)];
   return compose(KexInit, {
     cookie,

@@ -20,7 +20,8 @@ export async function resolveHost(host: string, options: ResolveOptions, lifetim
   try {
     if (!isAddress(host)) addresses = await (lookup ? lookup(host) : systemLookup(host, lifetime));
   } catch (error) {
-    const cause = descriptorShortage() ?? error;
+    // With no descriptor to spare, the resolver reports a good name as unknown.
+    const cause = descriptorShortage(1) ?? error;
     const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? messageOf(cause);
     throw new SshError('dns', `could not resolve ${host}: ${reason}`, { phase: 'dns', cause });
   }
@@ -36,12 +37,16 @@ export function isShortage(cause: unknown): boolean {
   return /^E[MN]FILE$/.test((cause as NodeJS.ErrnoException | undefined)?.code ?? '');
 }
 
-/** With no descriptor to spare, the resolver reports a good name as unknown. */
-function descriptorShortage(): unknown {
+/** The error that shows, if fewer than `count` descriptors are free. Node has no call that tells the limit. */
+export function descriptorShortage(count: number): unknown {
+  const opened: number[] = [];
   try {
-    return closeSync(openSync(process.execPath, 'r'));
+    while (opened.length < count) opened.push(openSync(process.execPath, 'r'));
+    return undefined;
   } catch (error) {
     return isShortage(error) ? error : undefined;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
   }
 }
 

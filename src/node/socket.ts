@@ -6,10 +6,13 @@ import { ByteQueue } from '../wire/queue.js';
 const HEAD_START_MS = 250;
 /** Unread bytes at which the socket stops reading. */
 const HIGH_WATER = 256 * 1024;
+/** Every socket reads into this, and copies its bytes out at once. That costs less than a stream's 'data' events. */
+const scratch = new Uint8Array(HIGH_WATER);
 
 export class SocketStream implements ByteStream {
   readonly #socket: net.Socket;
   readonly #received = new ByteQueue();
+  #paused = false;
   #ended = false;
   #error: unknown;
   #wake: (() => void) | undefined;
@@ -23,16 +26,17 @@ export class SocketStream implements ByteStream {
       this.#ended = true;
       this.#wake?.();
     };
-    this.#socket = net.connect(to, () => {
+    const callback = (length: number): boolean => {
+      this.#received.push(Buffer.from(scratch.subarray(0, length)));
+      this.#wake?.();
+      this.#paused = this.#received.length > HIGH_WATER;
+      return !this.#paused;
+    };
+    this.#socket = net.connect({ ...to, onread: { buffer: scratch, callback } }, () => {
       connected = true;
       settled();
     });
     this.#socket.on('error', finish).on('end', finish);
-    this.#socket.on('data', (bytes) => {
-      this.#received.push(bytes);
-      if (this.#received.length > HIGH_WATER) this.#socket.pause();
-      this.#wake?.();
-    });
   }
 
   /** With a length, exactly that many bytes. */
@@ -42,7 +46,8 @@ export class SocketStream implements ByteStream {
       if (this.#ended) return undefined;
       await new Promise<void>((wake) => {
         this.#wake = wake;
-        if (this.#socket.isPaused()) this.#socket.resume();
+        if (this.#paused) this.#socket.resume();
+        this.#paused = false;
       });
     }
     return this.#received.take(length);

@@ -1,6 +1,6 @@
 // SOCKS 5 (RFC 1928), with user name and password (RFC 1929). The proxy resolves names.
 
-import { isAddress, parseHost } from '../client/target.js';
+import { addressBytes, isAddress, parseHost } from '../client/target.js';
 import { concat } from '../wire/bytes.js';
 import { type ErrorCode, SshError } from '../wire/error.js';
 import { encodeText } from '../wire/text.js';
@@ -44,9 +44,9 @@ export function parseProxy(text: string): SocksProxy {
 
 const counted = (bytes: Uint8Array): Uint8Array => concat([Uint8Array.of(bytes.length), bytes]);
 
-async function destination(host: string): Promise<Uint8Array> {
+function destination(host: string): Uint8Array {
   if (!isAddress(host)) return concat([Uint8Array.of(NAME), counted(encodeText(host))]);
-  const bytes = (await import('ipaddr.js')).default.parse(host.replace(/%.*/, '')).toByteArray();
+  const bytes = addressBytes(host);
   return Uint8Array.of(bytes.length === 4 ? IPV4 : IPV6, ...bytes);
 }
 
@@ -72,7 +72,7 @@ export async function tunnel(
     if ((await read(2))[1] !== 0) fail('refused the user name and password');
   } else if (method !== NO_AUTHENTICATION) fail('wants authentication that was not given');
 
-  stream.write(concat([Uint8Array.of(VERSION, CONNECT, 0), await destination(host), Uint8Array.of(port >> 8, port)]));
+  stream.write(concat([Uint8Array.of(VERSION, CONNECT, 0), destination(host), Uint8Array.of(port >> 8, port)]));
   const [, reply = 1] = await read(2);
   if (reply !== 0) {
     const [code, meaning] = REPLIES[reply] ?? ['proxy', `error ${reply}`];

@@ -1,8 +1,7 @@
 // Blocks and ranges of addresses, as spans of numbers, so that none is ever held as a list.
 
-import ipaddr from 'ipaddr.js';
-import { invalidTarget, isAddress, parseHost } from '../client/target.js';
-import { fromBigInt, padZeros, toBigInt } from '../wire/bytes.js';
+import { addressBytes, invalidTarget, isAddress, parseHost } from '../client/target.js';
+import { toBigInt } from '../wire/bytes.js';
 import { quote } from '../wire/text.js';
 
 export interface Span {
@@ -14,8 +13,10 @@ export interface Span {
 
 /** An IPv4 address written as IPv6 counts as the IPv4 address, which is what it reaches. */
 export function spanOfAddress(address: string): Span {
-  const bytes = Uint8Array.from(ipaddr.process(address.replace(/%.*/, '')).toByteArray());
-  return { width: bytes.length, first: toBigInt(bytes), last: toBigInt(bytes) };
+  const bytes = addressBytes(address);
+  const mapped = toBigInt(bytes) >> 32n === 0xffffn;
+  const value = toBigInt(mapped ? bytes.subarray(12) : bytes);
+  return { width: mapped ? 4 : bytes.length, first: value, last: value };
 }
 
 /** Reads `10.0.0.0/24`, `10.0.0.10-50` or `10.0.0.10-10.0.1.50`. Undefined if the text has none of these forms. */
@@ -47,7 +48,12 @@ export function* addressesOf({ width, first, last }: Span): Generator<string> {
     const n = Number(value);
     yield width === 4
       ? `${n >>> 24}.${(n >>> 16) & 255}.${(n >>> 8) & 255}.${n & 255}`
-      : ipaddr.fromByteArray([...padZeros(fromBigInt(value), width)]).toString();
+      : parseHost(
+          value
+            .toString(16)
+            .padStart(32, '0')
+            .replace(/.{4}(?!$)/g, '$&:'),
+        );
   }
 }
 

@@ -12,7 +12,7 @@ import { isAddress, splitTarget, type Target } from '../client/target.js';
 import { Deferred, Notifier } from '../connection/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
-import { isShortage, resolveHost } from '../node/resolve.js';
+import { descriptorShortage, isShortage, resolveHost } from '../node/resolve.js';
 import { aborted, SshError } from '../wire/error.js';
 import type { Entry } from './entry.js';
 import { Pacer, PENALTY_MS } from './pacing.js';
@@ -38,6 +38,8 @@ export interface Outcome {
 }
 
 export const CONCURRENCY = 256;
+/** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
+const STARTS_PER_TURN = 32;
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
@@ -128,13 +130,19 @@ export class Scheduler {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
           if (this.#scan.reason) return;
           if (!job || this.#isDone(job)) continue;
-          // Later, with every descriptor taken by a socket, a module could not be loaded.
-          if (++started === 5) await loadFallbacks();
+          if (++started === 5) await this.#preload();
+          if (started % STARTS_PER_TURN === 0) await new Promise(setImmediate);
           while (this.#parked >= MAX_PARKED && !this.#scan.reason) await this.#changes.wait();
           await this.#start(job);
         }
       }
     }
+  }
+
+  /** Once every descriptor is taken by a socket, a module can no longer be loaded. */
+  async #preload(): Promise<void> {
+    const { concurrency = CONCURRENCY } = this.#options;
+    if (concurrency > CONCURRENCY || descriptorShortage(3 * CONCURRENCY)) await loadFallbacks();
   }
 
   async #start(job: Job): Promise<void> {
