@@ -53,7 +53,7 @@ async function rate(port) {
 async function memory(port) {
   const peak = async (count) => (await probeAll('sshprobe', addresses(count), port)).megabytes;
   const mb = await medians(
-    3,
+    1,
     each(['20000', '200000'], (count) => peak(Number(count))),
   );
   const rows = Object.entries(mb).map(([count, value]) => [

@@ -32,7 +32,7 @@ const LEGACY = {
   hostKey: ['ssh-rsa', 'ssh-dss'],
 };
 const SETTING = { kex: 'KexAlgorithms', cipher: 'Ciphers', mac: 'MACs', hostKey: 'HostKeyAlgorithms' };
-const NODE_ONLY = ['3des-cbc', 'ssh-dss'];
+const NODE_ONLY = ['3des-cbc'];
 const cases = (table) => Object.entries(table).flatMap(([category, names]) => names.map((name) => [name, category]));
 
 describeWith('openssh-9.2', 'a server with one algorithm', () => {

@@ -32,7 +32,7 @@ const SERVERS = {
 const startRelay = async (port) =>
   (await start(process.execPath, [join(ROOT, 'examples/relay.js'), '127.0.0.1', port], /ws:\S+/)).match[0];
 
-describeWith(['runtimes', 'openssh', 'chromium'], 'the packed package', () => {
+describeWith(['runtimes', 'openssh-9.2', 'chromium'], 'the packed package', () => {
   let [project, browser] = [];
   const bundle = (name) =>
     buildSync({
@@ -101,6 +101,13 @@ describeWith(['runtimes', 'openssh', 'chromium'], 'the packed package', () => {
       const args = [await startRelay(server.port), server.login, server.hostKey, key.text];
       expect(await page.evaluate((args) => globalThis.uname(...args), args)).toEqual(EXPECTED);
     });
+  });
+
+  test.each(Object.keys(BINARIES))('a server with only DSA and 3DES answers on %s', async (runtime) => {
+    const old = await startOpenSsh(['HostKeyAlgorithms ssh-dss', 'Ciphers 3des-cbc'], { hostKeys: [makeKey('dsa')] });
+    const script = `import { probe } from 'sshprobe'; console.log((await probe('${old.target}')).hostKey.fingerprint)`;
+    writeFileSync(join(project, 'old.mjs'), script);
+    expect((await runOn(runtime, 'old.mjs', [])).lines).toEqual([old.hostKey]);
   });
 
   test.each(Object.keys(BINARIES))('scan, and the portable entry, work on %s', async (runtime) => {

@@ -1,7 +1,9 @@
 // Published test vectors.
 
-import { getDiffieHellman } from 'node:crypto';
+import { createHash, generateKeyPairSync, getDiffieHellman, sign } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { readDer } from '../dist/crypto/der.js';
+import { dsaVerify } from '../dist/crypto/dsa.js';
 import { nodeCrypto } from '../dist/crypto/node.js';
 import { portableCrypto } from '../dist/crypto/portable.js';
 import { groupPrime } from '../dist/kex/diffie-hellman.js';
@@ -89,4 +91,20 @@ test.each([
 ])('the examples of RFC 4251 §5 are encoded and decoded (%#)', (codec, value, wire) => {
   expect(hex(encode({ value: codec }, { value }))).toBe(wire);
   expect([...decode({ value: codec }, bytes(wire), 'example').value]).toEqual([...value]);
+});
+
+test("DSA accepts OpenSSL's signatures, and none that is changed or out of range", async () => {
+  const { publicKey, privateKey } = generateKeyPairSync('dsa', { modulusLength: 1024, divisorLength: 160 });
+  const [algorithm, bits] = readDer(readDer(publicKey.export({ type: 'spki', format: 'der' }))[0].content);
+  const [p, q, g] = readDer(readDer(algorithm.content)[1].content).map(({ content }) => content);
+  const key = { p, q, g, y: readDer(bits.content.subarray(1))[0].content };
+  for (let i = 0; i < 10; i++) {
+    const digest = createHash('sha1').update(Buffer.of(i)).digest();
+    const signature = sign('sha1', Buffer.of(i), { key: privateKey, dsaEncoding: 'ieee-p1363' });
+    expect(await dsaVerify(key, digest, signature)).toBe(true);
+    expect(await dsaVerify(key, digest.toReversed(), signature)).toBe(false);
+    // With s = 0 or s = q, and no check of its range, r = 1 would sign anything.
+    const s = i % 2 ? Buffer.alloc(20) : q.subarray(-20);
+    expect(await dsaVerify(key, digest, Buffer.concat([Buffer.alloc(19), Buffer.of(1), s]))).toBe(false);
+  }
 });

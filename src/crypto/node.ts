@@ -3,10 +3,9 @@
 
 import crypto from 'node:crypto';
 import { concat, EMPTY, fromHex } from '../wire/bytes.js';
-import { BIT_STRING, SEQUENCE, writeDer, writeDerInteger } from './der.js';
 import { toJwk } from './jwk.js';
 import { modPow } from './modpow.js';
-import type { DsaPublic, EcPublic, HashName, KeyShare, Keystream, Primitives, RsaPublic } from './primitives.js';
+import type { EcPublic, HashName, KeyShare, Keystream, Primitives, RsaPublic } from './primitives.js';
 
 const OPENSSL_CURVES = { 'P-256': 'prime256v1', 'P-384': 'secp384r1', 'P-521': 'secp521r1' };
 const GCM_TAG = 16;
@@ -74,21 +73,13 @@ function x25519Share(privateKey: crypto.KeyObject): KeyShare {
   };
 }
 
-/** RFC 3279 §2.3.2. DSA has no JWK form. */
-function importDsa({ p, q, g, y }: DsaPublic): crypto.KeyObject {
-  const parameters = writeDer(SEQUENCE, ...[p, q, g].map(writeDerInteger));
-  const algorithm = writeDer(SEQUENCE, fromHex('06072a8648ce380401'), parameters);
-  const key = Buffer.from(writeDer(SEQUENCE, algorithm, writeDer(BIT_STRING, zeros(1), writeDerInteger(y))));
-  return crypto.createPublicKey({ format: 'der', type: 'spki', key });
-}
-
 async function verify(
-  parts: RsaPublic | EcPublic | DsaPublic,
+  parts: RsaPublic | EcPublic,
   hash: HashName,
   data: Uint8Array,
   signature: Uint8Array,
 ): Promise<boolean> {
-  const key = 'g' in parts ? importDsa(parts) : crypto.createPublicKey({ format: 'jwk', key: toJwk(parts) });
+  const key = crypto.createPublicKey({ format: 'jwk', key: toJwk(parts) });
   return crypto.verify(hash, data, { key, dsaEncoding: 'ieee-p1363' }, signature);
 }
 
@@ -166,7 +157,6 @@ export const nodeCrypto: Primitives = {
   ),
   ecdsaVerify: verify,
   rsaVerify: verify,
-  dsaVerify: verify,
   ecdsaSign: sign,
   rsaSign: sign,
 

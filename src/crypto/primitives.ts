@@ -34,7 +34,7 @@ export type EcPublic = { curve: Curve } & Numbers<'x' | 'y'>;
 export type EcPrivate = EcPublic & Numbers<'d'>;
 export type DsaPublic = Numbers<'p' | 'q' | 'g' | 'y'>;
 
-/** ECDSA and DSA signatures are r and s at full width, one after the other. */
+/** An ECDSA signature is r and s at full width, one after the other. */
 type Verify<Key> = (key: Key, hash: HashName, data: Uint8Array, signature: Uint8Array) => Promise<boolean>;
 type Sign<Key> = (key: Key, hash: HashName, data: Uint8Array) => Promise<Uint8Array>;
 
@@ -56,7 +56,6 @@ export interface Primitives {
   ecdsaSign?: Sign<EcPrivate>;
   rsaVerify?: Verify<RsaPublic>;
   rsaSign?: Sign<RsaPrivate>;
-  dsaVerify?: Verify<DsaPublic>;
 
   aesCtr(key: Uint8Array, iv: Uint8Array): Promise<Keystream>;
   aesCbc(key: Uint8Array, iv: Uint8Array, encrypt: boolean): Promise<Keystream>;

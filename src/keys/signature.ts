@@ -1,3 +1,4 @@
+import { dsaVerify } from '../crypto/dsa.js';
 import { type Algorithm, CURVE_BYTES, type HashName, type Primitives, present } from '../crypto/primitives.js';
 import { concat, padZeros, stripZeros } from '../wire/bytes.js';
 import { decode, mpint, string, text } from '../wire/codec.js';
@@ -22,7 +23,7 @@ export const SIGNATURE_ALGORITHMS: readonly SignatureAlgorithm[] = [
   { name: 'rsa-sha2-512', keyType: 'ssh-rsa', hash: 'sha512', needs: 'rsaVerify' }, // RFC 8332
   { name: 'rsa-sha2-256', keyType: 'ssh-rsa', hash: 'sha256', needs: 'rsaVerify' },
   { name: 'ssh-rsa', keyType: 'ssh-rsa', hash: 'sha1', needs: 'rsaVerify', legacy: true }, // RFC 4253 §6.6
-  { name: 'ssh-dss', keyType: 'ssh-dss', hash: 'sha1', needs: 'dsaVerify', legacy: true },
+  { name: 'ssh-dss', keyType: 'ssh-dss', hash: 'sha1', legacy: true },
 ];
 
 export const Signature = { algorithm: text, value: string };
@@ -68,6 +69,6 @@ function verifyValue(
       // RFC 8332 §3 wants the full width of the modulus, but allows for servers that drop leading zeros.
       return present(crypto.rsaVerify)(key.parts, hash, data, padZeros(stripZeros(value), key.parts.n.length));
     case 'dsa':
-      return present(crypto.dsaVerify)(key.parts, hash, data, value);
+      return dsaVerify(key.parts, crypto.hash(hash, data), value);
   }
 }

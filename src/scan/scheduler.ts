@@ -39,7 +39,7 @@ export interface Outcome {
 
 export const CONCURRENCY = 256;
 /** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
-const STARTS_PER_TURN = 32;
+const STARTS_PER_TURN = 16;
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
