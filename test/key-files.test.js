@@ -97,3 +97,9 @@ describeWith('openssh', 'key files', () => {
     });
   });
 });
+
+test('an Ed25519 key of the wrong length is a bad key', async () => {
+  const der = Buffer.from(`301e020100300506032b657004120410${'07'.repeat(16)}`, 'hex');
+  const key = `-----BEGIN PRIVATE KEY-----\n${der.toString('base64')}\n-----END PRIVATE KEY-----\n`;
+  await expect(connect('unix:/nowhere', { keys: [key] })).rejects.toThrow(/damaged: an Ed25519 key has 32 bytes/);
+});

@@ -175,3 +175,9 @@ test('an IPv4 address written as IPv6 is excluded as that address', async () => 
   const { lines } = await sshprobe(['--list', '::ffff:10.0.0.1', '::10.0.0.1', '--exclude', '10.0.0.0/8']);
   expect(lines).toEqual(['root@[::a00:1]:22']);
 });
+
+test('a file with no targets, as a failed export leaves, gives a warning', async () => {
+  const path = join(tempDir(), 'hosts.csv');
+  writeFileSync(path, 'host,port\n');
+  expect(await sshprobe(['-f', path])).toMatchObject({ stdout: '', stderr: `sshprobe: ${path} holds no targets\n` });
+});

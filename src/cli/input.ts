@@ -38,10 +38,11 @@ export function openInput(path: string): Input {
 }
 
 export async function* readLists(inputs: Input[], encoding: string | undefined): AsyncGenerator<Entry[]> {
-  for (const { name, chunks } of inputs) {
+  for (const { name, stats, chunks } of inputs) {
     const reader = new (await import('../scan/list.js')).ListReader(name);
     const onGuess = (): void => warn(`${name} is not UTF-8, and is read as Windows-1252; --encoding names another`);
     for await (const lines of readLines(chunks(), { encoding, onGuess })) yield reader.read(lines);
     yield reader.end();
+    if (reader.empty && stats.isFile()) warn(`${name} holds no targets`);
   }
 }

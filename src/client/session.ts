@@ -2,7 +2,8 @@
 
 import type { Offer } from '../transport/offer.js';
 import { type TraceEvent, Tracer } from '../transport/tracer.js';
-import { type Conversation, Transport } from '../transport/transport.js';
+import { Transport } from '../transport/transport.js';
+import type { Conversation } from '../userauth/none.js';
 import { type Phase, SshError } from '../wire/error.js';
 import type { Decoded, Message, Outgoing } from '../wire/message.js';
 import type { Lifetime, Limits } from './lifetime.js';

@@ -6,14 +6,7 @@ import { SshError } from '../wire/error.js';
 import { readOpenSshKey } from './openssh-key.js';
 import { readPemKey } from './pem-key.js';
 import { blobOfLine } from './public-key.js';
-import { badKey, type PrivateKey } from './signer.js';
-
-export interface KeyFile {
-  encrypted: boolean;
-  /** Where the format keeps it outside the encryption. */
-  publicKey?: Uint8Array;
-  unlock(passphrase: string): Promise<PrivateKey>;
-}
+import { badKey, type KeyFile, type PrivateKey } from './signer.js';
 
 const PEM = /-----BEGIN ((?:[A-Z]+ )?PRIVATE KEY)-----(.*?)-----END \1-----/s;
 const DEK_INFO = /Proc-Type:\s*4,ENCRYPTED\s+DEK-Info:\s*([\w-]+),([\dA-F]+)/i;

@@ -5,9 +5,8 @@ import { concat, fromBigInt, padZeros, toBigInt } from '../wire/bytes.js';
 import { decode, fixed, mpint, Reader, readFields, rest, string, text, uint32 } from '../wire/codec.js';
 import { decodeText, encodeText, quote } from '../wire/text.js';
 import { keyCipher, wrongPassphrase } from './key-cipher.js';
-import type { KeyFile } from './key-file.js';
 import { CURVE_OF_TYPE } from './public-key.js';
-import { badKey, type PrivateKey } from './signer.js';
+import { badKey, type KeyFile, type PrivateKey } from './signer.js';
 
 const MAGIC = 'openssh-key-v1\0';
 const File = {

@@ -5,8 +5,7 @@ import { CURVE_BYTES, type Curve, type HashName, type Primitives } from '../cryp
 import { concat, EMPTY, fromHex, padZeros, stripZeros, toBigInt, toHex } from '../wire/bytes.js';
 import { encodeText } from '../wire/text.js';
 import { type KeyCipher, keyCipher, wrongPassphrase } from './key-cipher.js';
-import type { KeyFile } from './key-file.js';
-import { badKey, type PrivateKey } from './signer.js';
+import { badKey, type KeyFile, type PrivateKey } from './signer.js';
 
 type Parser = (der: Uint8Array) => PrivateKey;
 

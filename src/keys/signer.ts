@@ -21,6 +21,13 @@ export interface Signer {
 export type PrivateKey =
   { kind: 'ed25519'; parts: Uint8Array } | { kind: 'ecdsa'; parts: EcPrivate } | { kind: 'rsa'; parts: RsaPrivate };
 
+export interface KeyFile {
+  encrypted: boolean;
+  /** Where the format keeps it outside the encryption. */
+  publicKey?: Uint8Array;
+  unlock(passphrase: string): Promise<PrivateKey>;
+}
+
 export function badKey(problem: string): SshError {
   return new SshError('bad-key', problem);
 }
@@ -39,6 +46,7 @@ export async function signerOf(crypto: Primitives, key: PrivateKey): Promise<Sig
   const hashOf = (algorithm: string) => present(SIGNATURE_ALGORITHMS.find(({ name }) => name === algorithm)).hash;
   switch (key.kind) {
     case 'ed25519': {
+      if (key.parts.length !== 32) throw badKey('the key is damaged: an Ed25519 key has 32 bytes');
       const pair = await crypto.ed25519Signer(key.parts);
       const publicKey = encode({ type: text, key: string }, { type: 'ssh-ed25519', key: pair.publicKey });
       return { publicKey, sign: async (data) => pair.sign(data) };

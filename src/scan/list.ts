@@ -16,6 +16,8 @@ type Numbered = { text: string; line: number };
 
 /** One file. Lines come in batches, as they were read. */
 export class ListReader {
+  /** Whether no line so far has given an entry. */
+  empty = true;
   readonly #source: string;
   #count = 0;
   #started = false;
@@ -35,12 +37,18 @@ export class ListReader {
     let lines = batch.map((text) => ({ text: clean(text), line: ++this.#count }));
     if (!this.#started) lines = this.#skipHead(lines);
     for (const line of lines) this.#take(line);
-    return this.#entries.splice(0);
+    return this.#handOver();
   }
 
   end(): Entry[] {
     while (this.#open.length > 0) this.#giveUpRow();
-    return this.#up ? [...this.#entries, this.#up] : this.#entries;
+    if (this.#up) this.#entries.push(this.#up);
+    return this.#handOver();
+  }
+
+  #handOver(): Entry[] {
+    this.empty &&= this.#entries.length === 0;
+    return this.#entries.splice(0);
   }
 
   /** Finds a header near the top, and drops it with the titles above it. */

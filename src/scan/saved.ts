@@ -24,7 +24,8 @@ function parseRecord(line: string, where: string): ProbeRecord {
   if (record?.schema === 1 && typeof record.target === 'string' && answered && isStrings(record.findings)) {
     return record as ProbeRecord;
   }
-  throw new RangeError(`${where}: not a record of sshprobe's jsonl format`);
+  const advice = line.trim().startsWith('[') ? "; convert a JSON array with: jq -c '.[]'" : '';
+  throw new RangeError(`${where}: not a record of sshprobe's jsonl format${advice}`);
 }
 
 /** Whether a file's last line is the start of a record whose writing was cut off. */

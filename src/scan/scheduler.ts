@@ -37,7 +37,7 @@ export interface Outcome {
   record: ProbeRecord;
 }
 
-export const CONCURRENCY = 256;
+const CONCURRENCY = 256;
 /** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
 const STARTS_PER_TURN = 16;
 /** Probes that may wait without a slot before the list is read no further. */

@@ -24,6 +24,7 @@ import { ByteQueue } from '../wire/queue.js';
 import { quote } from '../wire/text.js';
 import { Debug, Disconnect, ExtInfo, Ignore, KexInit, NewKeys, Unimplemented } from '../wire/transport-messages.js';
 import { Success } from '../wire/userauth-messages.js';
+import { Allowance } from './allowance.js';
 import { type Cipher, type Mac, protect } from './ciphers.js';
 import { type Facts, noteExtensions, summariseAgreement, summariseProposal } from './facts.js';
 import { adaptToServer, type Offer } from './offer.js';
@@ -54,9 +55,6 @@ type State =
   | { name: 'newkeys'; inbound: Protection } // Our NEWKEYS is out, and theirs is due.
   | { name: 'open' };
 
-/** A server that has not let us in gets this much attention. A real login takes under 50 packets. */
-const BEFORE_LOGIN = { packets: 4096, bytes: 4 * 1024 * 1024, exchanges: 3 };
-
 /** The memory that a held message takes, however small it is. */
 const costOf = ({ payload }: Outgoing): number => 256 + payload.length;
 
@@ -81,7 +79,7 @@ export class Transport {
   #serverVersion: Uint8Array = EMPTY;
   #strict = false;
   /** Gone once the server has let us in. */
-  #allowance: typeof BEFORE_LOGIN | undefined = { ...BEFORE_LOGIN };
+  #allowance: Allowance | undefined = new Allowance();
 
   constructor(options: TransportOptions) {
     this.#options = options;
@@ -191,8 +189,8 @@ export class Transport {
     const message = candidates.find((candidate) => candidate.number === number);
     const guess = state.name === 'exchange' && state.agreement.wrongGuess && number >= 30 && isKexNumber(number);
     this.#options.tracer?.packet('server', packet, guess ? undefined : message);
-    this.#spend('packets', 1);
-    this.#spend('bytes', packet.body.length);
+    this.#allowance?.spend('packets', 1);
+    this.#allowance?.spend('bytes', packet.body.length);
 
     if (guess) {
       state.agreement.wrongGuess = false;
@@ -215,13 +213,6 @@ export class Transport {
     return message;
   }
 
-  #spend(what: keyof typeof BEFORE_LOGIN, amount: number): void {
-    if (!this.#allowance) return;
-    this.#allowance[what] -= amount;
-    if (this.#allowance[what] >= 0) return;
-    throw new SshError('protocol', `the server floods us: over ${BEFORE_LOGIN[what]} ${what} before a login`);
-  }
-
   async #advanceKex(packet: Packet): Promise<void> {
     const state = this.#state;
     switch (state.name) {
@@ -240,7 +231,7 @@ export class Transport {
 
   async #beginExchange(I_C: Uint8Array, { payload: I_S, sequence }: Packet): Promise<void> {
     const { crypto, tracer } = this.#options;
-    this.#spend('exchanges', 1);
+    this.#allowance?.spend('exchanges', 1);
     const proposal = parse(KexInit, I_S);
     if (this.#inClear) {
       this.facts.offered = summariseProposal(proposal);
@@ -338,12 +329,4 @@ export class Transport {
       this.unsent += part.length;
     }
   }
-}
-
-/** The transport as the layers above it see it. */
-export interface Conversation {
-  readonly serverVersion: string;
-  send(outgoing: Outgoing): void;
-  /** The next of these messages. Any other gets UNIMPLEMENTED (RFC 4253 §11.4). */
-  expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>>;
 }

@@ -1,9 +1,8 @@
 // RFC 4252 §5.2: a request with the method "none" carries no credential. The server either lets the user in,
 // or refuses and lists the methods that could succeed. That list is what a probe is after.
 
-import type { Conversation } from '../transport/transport.js';
 import { EMPTY } from '../wire/bytes.js';
-import { compose, type Decoded, type Message } from '../wire/message.js';
+import { compose, type Decoded, type Message, type Outgoing } from '../wire/message.js';
 import { Ignore, ServiceAccept, ServiceRequest } from '../wire/transport-messages.js';
 import {
   Banner,
@@ -14,6 +13,14 @@ import {
   NoneRequest,
   Success,
 } from '../wire/userauth-messages.js';
+
+/** The transport as this layer sees it. */
+export interface Conversation {
+  readonly serverVersion: string;
+  send(outgoing: Outgoing): void;
+  /** The next of these messages. Any other gets UNIMPLEMENTED (RFC 4253 §11.4). */
+  expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>>;
+}
 
 /** How every request ends. */
 export type Verdict = Decoded<typeof Success | typeof Failure>;
