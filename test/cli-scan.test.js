@@ -119,6 +119,12 @@ describeWith('script', 'on a terminal', () => {
     for (const line of plain.split(/[\r\n]/)) expect(widthOf(line), line).toBeLessThanOrEqual(80);
   });
 
+  test('the bar counts arguments, lists and their blocks before they are probed', async () => {
+    const list = file('hosts', `${'# note\n'.repeat(9000)}${keys}\n${silent.replace(':', '/32:')}\n`);
+    const { screen } = await inTerminal([password, '-f', list, '-u', 'a,b', '-t', '1']);
+    expect(screen).toMatch(/ 4\/6 .*6 probes/s);
+  });
+
   test('NO_COLOR is honoured, and no targets bring the usage', async () => {
     expect((await inTerminal([password], { env: { NO_COLOR: '1' } })).screen).not.toMatch(/\[[\d;]+m/);
     expect(await inTerminal([])).toMatchObject({ status: 2, screen: expect.stringMatching(/Usage:.*--user/s) });

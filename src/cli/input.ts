@@ -4,7 +4,9 @@ import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
 import type { Entry } from '../scan/entry.js';
 import { readLines } from '../scan/lines.js';
 import { messageOf } from '../wire/error.js';
-import { warn } from './console.js';
+
+/** A chunk's lines are all in memory until the last of them has been probed. */
+const CHUNK = 16 * 1024;
 
 export interface Input {
   name: string;
@@ -26,7 +28,7 @@ export function openInput(path: string): Input {
     if (stats.isDirectory()) throw new Error('it is a directory');
     async function* chunks(): AsyncGenerator<Uint8Array> {
       try {
-        yield* path === '-' ? process.stdin : createReadStream('', { fd });
+        yield* path === '-' ? process.stdin : createReadStream('', { fd, highWaterMark: CHUNK });
       } catch (error) {
         throw fileError('read', name, error);
       }
@@ -37,7 +39,11 @@ export function openInput(path: string): Input {
   }
 }
 
-export async function* readLists(inputs: Input[], encoding: string | undefined): AsyncGenerator<Entry[]> {
+export async function* readLists(
+  inputs: Input[],
+  encoding: string | undefined,
+  warn: (message: string) => void,
+): AsyncGenerator<Entry[]> {
   for (const { name, stats, chunks } of inputs) {
     const reader = new (await import('../scan/list.js')).ListReader(name);
     const onGuess = (): void => warn(`${name} is not UTF-8, and is read as Windows-1252; --encoding names another`);

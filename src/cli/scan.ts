@@ -1,7 +1,6 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
 import { extname } from 'node:path';
-import { Readable } from 'node:stream';
 import { formatTarget } from '../client/target.js';
 import { type Entry, readEntries } from '../scan/entry.js';
 import { BlockTooLarge, type Job, Plan } from '../scan/plan.js';
@@ -10,13 +9,13 @@ import { Earlier } from '../scan/resume.js';
 import { type ScheduleOptions, Scheduler } from '../scan/scheduler.js';
 import { toPlain } from '../trace/spans.js';
 import { printable } from '../wire/text.js';
-import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed } from './console.js';
+import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed, warn } from './console.js';
+import { countAhead } from './count.js';
 import { FORMATS } from './formats.js';
 import { openInput, readLists } from './input.js';
 import { type NetworkFlags, withRoute } from './network.js';
 import { checkApart, openOutput, readEarlier, standardOutput } from './output.js';
 import { Report, unusable } from './report.js';
-import type { Summary } from './summary.js';
 import { table } from './table.js';
 
 type FormatName = keyof typeof FORMATS | 'table';
@@ -37,8 +36,6 @@ export interface ScanFlags extends NetworkFlags, PolicyOptions, Speed {
   verbose?: boolean;
 }
 
-/** Chunks of a list that are read ahead, so that the progress bar knows the total: some 250,000 lines. */
-const READ_AHEAD = 64;
 const REDRAW_MS = 100;
 
 function formatName({ format, output }: ScanFlags): FormatName {
@@ -65,18 +62,6 @@ async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>): Promise<
   }
 }
 
-function counted(batches: AsyncIterable<Entry[]>, plan: Plan, summary: Summary): AsyncIterable<Entry[]> {
-  async function* count(): AsyncGenerator<Entry[]> {
-    let total = 0;
-    for await (const entries of batches) {
-      for (const entry of entries) total += plan.estimate(entry);
-      yield entries;
-    }
-    summary.expected = total;
-  }
-  return Readable.from(count(), { highWaterMark: READ_AHEAD });
-}
-
 export async function scanCommand(targets: string[], flags: ScanFlags): Promise<number> {
   const { output: path, resume, verbose = false } = flags;
   const plan = new Plan(flags);
@@ -93,9 +78,9 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const fromStdin = targets.includes('-') || (targets.length === 0 && !flags.file);
   const inputs = [...new Set([...(flags.file ?? []), ...(fromStdin ? ['-'] : [])])].map(openInput);
   checkApart(path, inputs);
-  async function* entries(): AsyncGenerator<Entry[]> {
+  async function* entries(lists = inputs): AsyncGenerator<Entry[]> {
     yield given;
-    yield* readLists(inputs, flags.encoding);
+    yield* readLists(lists, flags.encoding, warn);
   }
   if (flags.list)
     return listProbes(plan, entries())
@@ -126,7 +111,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     try {
       if (format.head) await output.write(format.head);
       try {
-        const batches = live ? counted(entries(), plan, report.summary) : entries();
+        const batches = entries(live ? countAhead(given, inputs, flags.encoding, plan, report.summary) : inputs);
         for await (const outcomes of scheduler.run(batches)) await report.write(outcomes, output);
         complete = true;
       } finally {
