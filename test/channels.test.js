@@ -183,3 +183,19 @@ test('nothing follows our DISCONNECT, even if a rekey is due', async () => {
   await server.peers[0].ended;
   expect(server.peers[0].received.at(-1)[0]).toBe(1);
 });
+
+test('a command or option of the wrong type is refused before anything is sent', async () => {
+  const server = await serve(() => {});
+  const attempt = (command, options) => run(server.target, command, { ...server.options, ...options });
+  await expect(attempt(['id', '-u'])).rejects.toThrow(/one string/);
+  for (const keys of ['text', [undefined], [{ key: undefined }]]) {
+    await expect(attempt('x', { keys })).rejects.toThrow(/keys must be a list/);
+  }
+  for (const knownHosts of [Buffer.from('a b'), '/etc/known_hosts']) {
+    await expect(attempt('x', { knownHosts })).rejects.toThrow(/knownHosts must be/);
+  }
+  expect(server.peers).toEqual([]);
+  const client = await connect(server.target, server.options);
+  await expect(client.exec(['id'])).rejects.toThrow(TypeError);
+  await client.close();
+});

@@ -25,6 +25,12 @@ describeWith(['openssh', 'ssh-agent'], 'with OpenSSH', () => {
     expect([bytes.equals(input), stderr, status]).toEqual([true, '-V', 42]);
   });
 
+  test("a command's words are never taken as our options", async () => {
+    const refusal = { status: 255, stdout: '', stderr: expect.stringContaining('-- before the command') };
+    expect(await sshprobe(['exec', ...flags, server.login, 'echo', '-4', 'a'])).toMatchObject(refusal);
+    expect((await exec(['echo', '-4', '--', 'a'])).stdout).toBe('-4 -- a\n');
+  });
+
   test('an input that stays open does not keep it waiting', async () => {
     expect((await exec(['echo hi'], { input: null })).stdout).toBe('hi\n');
   });
@@ -55,10 +61,10 @@ describeWith(['openssh', 'ssh-agent'], 'with OpenSSH', () => {
     execFileSync('ssh-add', ['-q', key.path], { env: { ...process.env, ...env } });
     execFileSync('ssh-keygen', ['-q', '-p', '-P', '', '-N', 'phrase', '-f', key.path]);
     const { login, hostKey } = await startOpenSsh([], { authorized: [key] });
-    const args = ['exec', '--host-key', hostKey, login, 'true'];
-    expect((await sshprobe(args, { env })).status).toBe(0);
-    expect((await sshprobe([...args, '-i', key.path], { env })).status).toBe(0);
-    expect((await sshprobe([...args, '-i', key.path])).stderr).toContain('needs a passphrase');
+    const args = ['exec', '--host-key', hostKey, login];
+    expect((await sshprobe([...args, 'true'], { env })).status).toBe(0);
+    expect((await sshprobe([...args, '-i', key.path, 'true'], { env })).status).toBe(0);
+    expect((await sshprobe([...args, '-i', key.path, 'true'])).stderr).toContain('needs a passphrase');
   });
 
   test('--jump scans through one connection to the bastion', async () => {
@@ -103,6 +109,7 @@ describeWith(['asyncssh', 'script'], 'on a terminal', () => {
       await login(
         'two-step',
         [
+          ['Passphrase', 'hunter2-mistyped'],
           ['Passphrase', 'hunter2'],
           ['Code', '123456'],
         ],
@@ -114,6 +121,7 @@ describeWith(['asyncssh', 'script'], 'on a terminal', () => {
       expect([screen, status]).toEqual([expect.stringContaining('ran it'), 3]);
       expect(screen).not.toMatch(/hunter2|secret|123456/);
     }
+    expect(sessions[2].screen).toContain('wrong passphrase');
     expect(sessions[1].screen).toContain('alice');
   });
 });

@@ -112,7 +112,8 @@ test.each([
   writeFileSync(path, content);
   const { lines, stderr } = await list('', '-f', path);
   expect(lines).toEqual(['root@10.0.0.1:22', 'root@10.0.0.2:2222']);
-  expect(stderr).toEqual(name.includes('legacy') ? expect.stringContaining('--encoding') : '');
+  const warning = name.includes('legacy') ? 'Windows-1252' : name.includes('title') ? 'taken as a title' : '';
+  expect(stderr).toEqual(warning && expect.stringContaining(warning));
 });
 
 test('--encoding names a code page', async () => {
@@ -181,3 +182,14 @@ test('a file with no targets, as a failed export leaves, gives a warning', async
   writeFileSync(path, 'host,port\n');
   expect(await sshprobe(['-f', path])).toMatchObject({ stdout: '', stderr: `sshprobe: ${path} holds no targets\n` });
 });
+
+test.each(['Inventory 2026', 'December 2026,,', 'Exported,2026', 'db2'])(
+  'the line %j above a header is a title, with a warning that it could be a host',
+  async (title) => {
+    const { lines, stderr } = await list(`${title}\nHost,Port\ndb1,22\n`);
+    expect([lines, stderr]).toEqual([
+      ['root@db1:22'],
+      expect.stringContaining(`stdin:1: "${title}" is taken as a title`),
+    ]);
+  },
+);

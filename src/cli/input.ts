@@ -45,7 +45,7 @@ export async function* readLists(
   warn: (message: string) => void,
 ): AsyncGenerator<Entry[]> {
   for (const { name, stats, chunks } of inputs) {
-    const reader = new (await import('../scan/list.js')).ListReader(name);
+    const reader = new (await import('../scan/list.js')).ListReader(name, warn);
     const onGuess = (): void => warn(`${name} is not UTF-8, and is read as Windows-1252; --encoding names another`);
     for await (const lines of readLines(chunks(), { encoding, onGuess })) yield reader.read(lines);
     yield reader.end();

@@ -8,10 +8,11 @@ import { type ConnectOptions, connectOn } from '../client/connect.js';
 import { Lifetime, within } from '../client/lifetime.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { readKeyFile } from '../keys/key-file.js';
-import type { Signer } from '../keys/signer.js';
+import type { KeyFile, Signer } from '../keys/signer.js';
 import { nodeLoginPlatform } from '../node/login.js';
 import type { NetworkOptions } from '../node/platform.js';
 import type { KeyWithOptions } from '../userauth/identities.js';
+import { MAX_TRIES } from '../userauth/secrets.js';
 import { equal } from '../wire/bytes.js';
 import { messageOf, SshError } from '../wire/error.js';
 import { send, warn } from './console.js';
@@ -49,17 +50,33 @@ async function inAgent(publicKey: Uint8Array | undefined): Promise<Signer | unde
   return signers.find((signer) => equal(signer.publicKey as Uint8Array, publicKey));
 }
 
+/** A wrong one is told at once, or the user would type it again at the next prompt, which sends it to the server. */
+async function askPassphrase(path: string, file: KeyFile): Promise<string> {
+  for (let tries = 1; ; tries++) {
+    const passphrase = await ask(`Passphrase for ${path}: `);
+    if (passphrase === '') return passphrase;
+    try {
+      await file.unlock(passphrase);
+      return passphrase;
+    } catch (error) {
+      warn(messageOf(error));
+      if (tries === MAX_TRIES) throw error;
+    }
+  }
+}
+
 async function keyFrom(path: string, interactive: boolean): Promise<KeyWithOptions> {
   const text = readText(path);
   const certificate = existsSync(`${path}-cert.pub`) ? readText(`${path}-cert.pub`) : undefined;
   try {
-    const { encrypted, publicKey } = readKeyFile(nodeCrypto, text);
+    const file = readKeyFile(nodeCrypto, text);
+    const { encrypted, publicKey } = file;
     const signer = encrypted ? await inAgent(publicKey) : undefined;
     if (encrypted && !signer && !interactive)
       throw new Error('it needs a passphrase, and there is no terminal to ask on');
-    return { key: signer ?? text, certificate, passphrase: () => ask(`Passphrase for ${path}: `) };
+    return { key: signer ?? text, certificate, passphrase: () => askPassphrase(path, file) };
   } catch (error) {
-    throw new SshError('bad-key', `${path}: ${messageOf(error)}`);
+    throw new SshError('bad-key', `${path}: ${messageOf(error).replace(' (not the path)', '')}`);
   }
 }
 

@@ -43,7 +43,7 @@ function withOneTarget(command: Command, timeout: string): Command {
     .option('-t, --timeout <seconds>', timeout, seconds);
 }
 
-function define(finish: (status: number) => void): Command {
+function define(args: string[], finish: (status: number) => void): Command {
   const program = new Command('sshprobe')
     .description('Tells which authentication methods SSH servers offer.')
     .version(SOFTWARE_VERSION)
@@ -124,9 +124,12 @@ function define(finish: (status: number) => void): Command {
     .exitOverride((error) => {
       throw error.exitCode === 0 ? error : new CommanderError(EXIT.execFailed, error.code, error.message);
     });
-  withNetwork(exec).action(async (target, words, flags) =>
-    finish(await (await import('./exec.js')).execCommand(target, words, flags)),
-  );
+  withNetwork(exec).action(async (target, words: string[], flags) => {
+    // Otherwise the -i of `ls -i` would be taken as ours, and the command would run without it.
+    const intact = args.slice(-words.length).every((word, index) => word === words[index]);
+    if (!intact) exec.error('error: put the options first, and -- before the command');
+    finish(await (await import('./exec.js')).execCommand(target, words, flags));
+  });
   return program;
 }
 
@@ -134,7 +137,7 @@ function define(finish: (status: number) => void): Command {
 export async function main(args: string[]): Promise<number> {
   let status = 0;
   try {
-    await define((result) => {
+    await define(args, (result) => {
       status = result;
     }).parseAsync(args, { from: 'user' });
     return status;

@@ -1,5 +1,6 @@
 // A login, from top to bottom: read the keys, exchange keys, trust the server, authenticate.
 
+import { checkCommand } from '../connection/exec.js';
 import { present } from '../crypto/primitives.js';
 import type { Signer } from '../keys/signer.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
@@ -43,6 +44,7 @@ export function runOn<E extends Encoding = 'text'>(
   options: ConnectOptions & RunOptions<E>,
 ): Promise<RunResult<E>> {
   return within(options, async (lifetime) => {
+    checkCommand(command);
     const loginOnly = options.timeout === undefined;
     const client = await (loginOnly ? connectOn(platform, text, options) : login(platform, text, options, lifetime));
     try {

@@ -49,6 +49,9 @@ function readPin(crypto: Primitives, pin: string): { fingerprint: string; type?:
 
 export async function loadTrust(crypto: Primitives, { host, port }: Target, options: TrustOptions): Promise<Trust> {
   const { knownHosts = '', verifyHostKey, legacy = false } = options;
+  if (typeof knownHosts !== 'string' || /^\S+$/.test(knownHosts)) {
+    throw new TypeError('knownHosts must be a string with the text (not the path) of a known_hosts file');
+  }
   const pins = [options.hostKey ?? []].flat().map((pin) => readPin(crypto, pin));
   const entries = await findKnownHosts(crypto, knownHosts, host, port);
   const marked = (marker: KnownHost['marker']): KnownHost[] => entries.filter((entry) => entry.marker === marker);

@@ -21,8 +21,13 @@ export interface Command {
   kill(signal?: string): void;
 }
 
+export function checkCommand(command: string): void {
+  if (typeof command !== 'string') throw new TypeError("the command must be one string, for the server's shell");
+}
+
 /** `signal` holds for the command's whole life, and closes its channel alone. */
 export async function exec(connection: Connection, command: string, signal?: AbortSignal): Promise<Command> {
+  checkCommand(command);
   const exit: Exit = { exitCode: null, signal: null };
   const channel = await connection.open('session', [], signal, (end) => {
     end.onRequest = (type, data) => {

@@ -1,6 +1,7 @@
 // Target lists as people have them. Whatever the form, out comes the text that a clean list would hold.
 
 import { SshError } from '../wire/error.js';
+import { quote } from '../wire/text.js';
 import { clean, type Entry, entry, isBlank, readEntries } from './entry.js';
 import { readSighting } from './scanners.js';
 import { readHeader, splitRow, type Table, targetOfRow } from './table.js';
@@ -10,7 +11,11 @@ const MAX_TITLE_LINES = 10;
 const MAX_CELL_LINES = 100;
 
 /** Letters and digits alone could be a title as well as a host. */
-const isSurelyTarget = (line: string): boolean => /^\s*[^\s,;]*\w[.:@]+\w[^\s,;]*\s*$/.test(line);
+function isSurelyTarget(line: string): boolean {
+  // "Inventory 2026" reads as a host and a port, so a colon counts only if the line had it.
+  const written = readEntries(line).map(({ text }) => (line.includes(text) ? text : text.replace(/:\d+$/, '')));
+  return written.some((text) => /^[^\s,;]*\w[.:@]+\w[^\s,;]*$/.test(text));
+}
 
 type Numbered = { text: string; line: number };
 
@@ -19,6 +24,7 @@ export class ListReader {
   /** Whether no line so far has given an entry. */
   empty = true;
   readonly #source: string;
+  readonly #warn: ((message: string) => void) | undefined;
   #count = 0;
   #started = false;
   #table: Table | undefined;
@@ -29,7 +35,8 @@ export class ListReader {
   #up: Entry | undefined;
   #entries: Entry[] = [];
 
-  constructor(source: string) {
+  constructor(source: string, warn?: (message: string) => void) {
+    this.#warn = warn;
     this.#source = source;
   }
 
@@ -61,9 +68,13 @@ export class ListReader {
       const wordy = filled.slice(0, index).every(({ text }) => /\S[\s=]\S/.test(text));
       if (table && (table.width > 1 || wordy)) {
         this.#adopt(table, head.text);
+        for (const { text, line } of filled.slice(0, index)) {
+          const hostLike = readEntries(text).some((found) => /^[\w-]+(:\d+)?$/.test(found.text));
+          if (hostLike) this.#warn?.(`${this.#source}:${line}: ${quote(text, 80)} is taken as a title, not a host`);
+        }
         return lines.slice(lines.indexOf(head) + 1);
       }
-      if (readEntries(head.text).some(({ text }) => isSurelyTarget(text))) break;
+      if (isSurelyTarget(head.text)) break;
     }
     return lines;
   }

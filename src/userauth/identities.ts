@@ -32,6 +32,12 @@ export interface Identity {
 const asText = (content: string | Uint8Array): string => (typeof content === 'string' ? content : decodeText(content));
 
 export async function loadIdentities(crypto: Primitives, keys: readonly KeyInput[]): Promise<Identity[]> {
+  if (
+    !Array.isArray(keys) ||
+    keys.some((input) => input == null || (Object.hasOwn(input, 'key') && input.key == null))
+  ) {
+    throw new TypeError('keys must be a list of key texts or signers, with none missing');
+  }
   const identities: Identity[] = [];
   for (const [index, input] of keys.entries()) {
     try {
