@@ -112,7 +112,7 @@ test.each([
   writeFileSync(path, content);
   const { lines, stderr } = await list('', '-f', path);
   expect(lines).toEqual(['root@10.0.0.1:22', 'root@10.0.0.2:2222']);
-  const warning = name.includes('legacy') ? 'Windows-1252' : name.includes('title') ? 'taken as a title' : '';
+  const warning = name.includes('legacy') ? '--encoding' : name.includes('title') ? 'taken as a title' : '';
   expect(stderr).toEqual(warning && expect.stringContaining(warning));
 });
 
