@@ -179,6 +179,17 @@ test('a full descriptor table slows a scan and fails no host', async () => {
   expect([lines, stderr]).toEqual([Array(200).fill(`${target}\tpublickey\tpassword`), '']);
 });
 
+// At one of these limits the table is just full when the list's turn comes.
+test.each([47, 48, 49, 50, 51])(
+  'a list is read after the arguments have taken all of %i descriptors',
+  async (limit) => {
+    const { target } = await startSlow();
+    const args = ['-c', `ulimit -n ${limit}; exec "$@"`, 'sh', process.execPath, BIN, '--no-pacing', '-v', '-'];
+    const { lines, stderr } = await execute('sh', [...args, ...Array(36).fill(target)], { input: target });
+    expect([lines, stderr]).toEqual([Array(37).fill(`${target}\tpublickey\tpassword`), '']);
+  },
+);
+
 test('a Unix socket is a target', async () => {
   const path = join(tempDir(), 'ssh.sock');
   expect(await probe((await startScripted({}, { path })).target)).toMatchObject({

@@ -78,6 +78,8 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const fromStdin = targets.includes('-') || (targets.length === 0 && !flags.file);
   const inputs = [...new Set([...(flags.file ?? []), ...(fromStdin ? ['-'] : [])])].map(openInput);
   checkApart(path, inputs);
+  // Now, since by a list's turn the probes of the arguments may have taken every descriptor.
+  if (inputs.length > 0) await import('../scan/list.js');
   async function* entries(lists = inputs): AsyncGenerator<Entry[]> {
     yield given;
     yield* readLists(lists, flags.encoding, warn);
