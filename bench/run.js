@@ -51,11 +51,8 @@ async function rate(port) {
 }
 
 async function memory(port) {
-  const peak = async (count) => (await probeAll('sshprobe', addresses(count), port)).megabytes;
-  const mb = await medians(
-    1,
-    each(['20000', '200000'], (count) => peak(Number(count))),
-  );
+  const mb = {};
+  for (const count of [20000, 200000]) mb[count] = (await probeAll('sshprobe', addresses(count), port)).megabytes;
   const rows = Object.entries(mb).map(([count, value]) => [
     `${count} targets`,
     value.toFixed(0),

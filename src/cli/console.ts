@@ -17,7 +17,7 @@ export const renderLines = (render: Render, lines: Text[]): string =>
 
 export const columnsOf = (stream: NodeJS.WriteStream): number => Math.max(40, stream.columns || 80);
 
-const ignore = (): void => {};
+export const ignore = (): void => {};
 
 /** Resolves when the reader has room for more. */
 export function send(stream: NodeJS.WriteStream, data: string | Uint8Array): Promise<void> {

@@ -4,13 +4,12 @@
 import { Readable } from 'node:stream';
 import type { Entry } from '../scan/entry.js';
 import type { Plan } from '../scan/plan.js';
+import { ignore } from './console.js';
 import { type Input, readLists } from './input.js';
 import type { Summary } from './summary.js';
 
 /** Chunks: of a file, about 400,000 lines. */
 const READ_AHEAD = 512;
-
-const ignore = (): void => {};
 
 /** Gives the same inputs, to be read once more. */
 export function countAhead(

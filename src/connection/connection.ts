@@ -128,14 +128,20 @@ export class Connection {
         break;
       default: {
         const channel = this.#channels.get(message.channel);
-        // Servers let a keepalive, a reply or a window adjustment trail behind their CLOSE.
-        const trailing = !channel && /REQUEST|SUCCESS|FAILURE|ADJUST/.test(message.kind);
-        const once = message.channel < this.#nextId && !this.#opening.has(message.channel);
-        if (!channel && !(trailing && once)) throw unknownChannel(message);
-        channel?.handle(message);
+        if (channel) channel.handle(message);
+        else if (!this.#trails(message)) throw unknownChannel(message);
         if (message.kind === 'CHANNEL_CLOSE') this.#channels.delete(message.channel);
       }
     }
+  }
+
+  /** Servers let a keepalive, a reply or a window adjustment trail behind their CLOSE. */
+  #trails({ kind, channel }: Decoded<(typeof CHANNEL_MESSAGES)[number]>): boolean {
+    const wasOpen = channel < this.#nextId && !this.#opening.has(channel);
+    return (
+      wasOpen &&
+      [m.ChannelRequest, m.ChannelSuccess, m.ChannelFailure, m.WindowAdjust].some(({ name }) => name === kind)
+    );
   }
 
   #opened(message: Decoded<typeof m.OpenConfirmation | typeof m.OpenFailure>): void {

@@ -27,7 +27,7 @@ export interface PublicKey {
   certificate?: Certificate;
 }
 
-const RSA = { e: mpint, n: mpint };
+export const RSA = { e: mpint, n: mpint };
 const DSA = { p: mpint, q: mpint, g: mpint, y: mpint };
 
 const CertificateFields = {

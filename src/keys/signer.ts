@@ -3,9 +3,9 @@
 import { readDer, SEQUENCE } from '../crypto/der.js';
 import { CURVE_BYTES, type EcPrivate, type Primitives, present, type RsaPrivate } from '../crypto/primitives.js';
 import { concat, equal } from '../wire/bytes.js';
-import { encode, mpint, string, text } from '../wire/codec.js';
+import { encode, string, text } from '../wire/codec.js';
 import { SshError } from '../wire/error.js';
-import type { PublicKey } from './public-key.js';
+import { type PublicKey, RSA } from './public-key.js';
 import { EcdsaValue, SIGNATURE_ALGORITHMS, Signature } from './signature.js';
 
 export interface Signer {
@@ -61,7 +61,7 @@ export async function signerOf(crypto: Primitives, key: PrivateKey): Promise<Sig
     }
     case 'rsa':
       return {
-        publicKey: encode({ type: text, e: mpint, n: mpint }, { type: 'ssh-rsa', ...key.parts }),
+        publicKey: encode({ type: text, ...RSA }, { type: 'ssh-rsa', ...key.parts }),
         sign: (data, algorithm) => orBadKey(() => present(crypto.rsaSign)(key.parts, hashOf(algorithm), data)),
       };
   }

@@ -105,10 +105,17 @@ export function execute(command, args, { input = '', started, env, ...options } 
   });
 }
 
-/** The built command, in an empty home and with no agent. */
+/** An empty home, no agent, and no say on colour. */
+export const cleanEnv = () => ({
+  HOME: tempDir(),
+  SSH_AUTH_SOCK: undefined,
+  NO_COLOR: undefined,
+  FORCE_COLOR: undefined,
+});
+
+/** The built command. */
 export function sshprobe(args, { env, ...options } = {}) {
-  const clean = { HOME: tempDir(), SSH_AUTH_SOCK: undefined, NO_COLOR: undefined, FORCE_COLOR: undefined };
-  return execute(process.execPath, [BIN, ...args], { env: { ...clean, ...env }, ...options });
+  return execute(process.execPath, [BIN, ...args], { env: { ...cleanEnv(), ...env }, ...options });
 }
 
 /** A new key pair from ssh-keygen. */

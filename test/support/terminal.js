@@ -1,4 +1,4 @@
-import { BIN, execute, tempDir } from './system.js';
+import { BIN, cleanEnv, execute } from './system.js';
 
 /** Runs the command on a pseudo-terminal of 80 columns. Each of `answers` is a prompt to wait for, and the reply. */
 export async function inTerminal(args, { env, answers = [] } = {}) {
@@ -12,15 +12,7 @@ export async function inTerminal(args, { env, answers = [] } = {}) {
       child.stdin.write(`${answers.shift()[1]}\r`);
     });
   };
-  const clean = {
-    HOME: tempDir(),
-    SHELL: '/bin/sh',
-    TERM: 'xterm',
-    NO_COLOR: undefined,
-    FORCE_COLOR: undefined,
-    SSH_AUTH_SOCK: undefined,
-  };
-  const options = { input: null, started, env: { ...clean, ...env } };
+  const options = { input: null, started, env: { ...cleanEnv(), SHELL: '/bin/sh', TERM: 'xterm', ...env } };
   const { stdout, status } = await execute('script', ['-qec', `stty cols 80; ${command}`, '/dev/null'], options);
   return { screen: stdout, status };
 }
