@@ -1,4 +1,4 @@
-// Carries a browser's WebSocket to one SSH server. SSH runs end to end, so the relay sees only ciphertext.
+// Carries a browser's WebSocket to one SSH server. SSH runs end to end, so the relay learns no secret.
 //
 //   node examples/relay.js HOST PORT [LISTEN_PORT]
 //

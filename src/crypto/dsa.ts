@@ -1,4 +1,4 @@
-// DSA's check (FIPS 186-4 §4.7), for both providers: WebCrypto, noble, Bun and FIPS builds of Node all lack it.
+// DSA's check (FIPS 186-4 §4.7), for both providers: WebCrypto, noble and Bun all lack it.
 // Every number in it is public, so BigInt's timing gives nothing away.
 
 import { bitLength, toBigInt } from '../wire/bytes.js';
