@@ -2,8 +2,8 @@
 // Only the bytes wait in between: as entries they would take many times the memory.
 
 import { Readable } from 'node:stream';
-import type { Entry } from '../scan/entry.js';
-import type { Plan } from '../scan/plan.js';
+import type { Entry } from '../targets/entry.js';
+import type { Plan } from '../targets/plan.js';
 import { ignore } from './console.js';
 import { type Input, readLists } from './input.js';
 import type { Summary } from './summary.js';

@@ -1,8 +1,8 @@
 // Where a scan's results go, and what an earlier run left there.
 
 import { closeSync, fstatSync, ftruncateSync, openSync, readSync, statSync, writeFileSync } from 'node:fs';
+import { readRecords } from '../audit/saved.js';
 import type { ProbeRecord } from '../client/record.js';
-import { readRecords } from '../scan/saved.js';
 import { send, showStatus, warn } from './console.js';
 import { fileError, type Input, openInput } from './input.js';
 

@@ -1,8 +1,7 @@
 // What a scan makes of each record: a row of output, a count, and perhaps a message.
 
+import { isSilent, type Policy } from '../audit/policy.js';
 import type { ProbeRecord } from '../client/record.js';
-
-import { isSilent, type Policy } from '../scan/policy.js';
 import type { Outcome } from '../scan/scheduler.js';
 import { colour, type Text } from '../trace/spans.js';
 import { quote } from '../wire/text.js';

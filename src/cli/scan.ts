@@ -1,12 +1,12 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
 import { extname } from 'node:path';
+import { Policy, type PolicyOptions } from '../audit/policy.js';
+import { Earlier } from '../audit/resume.js';
 import { formatTarget } from '../client/target.js';
-import { type Entry, readEntries } from '../scan/entry.js';
-import { BlockTooLarge, type Job, Plan } from '../scan/plan.js';
-import { Policy, type PolicyOptions } from '../scan/policy.js';
-import { Earlier } from '../scan/resume.js';
 import { type ScheduleOptions, Scheduler } from '../scan/scheduler.js';
+import { type Entry, readEntries } from '../targets/entry.js';
+import { BlockTooLarge, type Job, Plan } from '../targets/plan.js';
 import { toPlain } from '../trace/spans.js';
 import { printable } from '../wire/text.js';
 import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed, warn } from './console.js';
@@ -79,7 +79,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const inputs = [...new Set([...(flags.file ?? []), ...(fromStdin ? ['-'] : [])])].map(openInput);
   checkApart(path, inputs);
   // Now, since by a list's turn the probes of the arguments may have taken every descriptor.
-  if (inputs.length > 0) await import('../scan/list.js');
+  if (inputs.length > 0) await import('../targets/list.js');
   async function* entries(lists = inputs): AsyncGenerator<Entry[]> {
     yield given;
     yield* readLists(lists, flags.encoding, warn);

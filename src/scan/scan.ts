@@ -1,6 +1,6 @@
 import type { ProbeRecord } from '../client/record.js';
-import { type Entry, readEntries } from './entry.js';
-import { Plan, type PlanOptions } from './plan.js';
+import { type Entry, readEntries } from '../targets/entry.js';
+import { Plan, type PlanOptions } from '../targets/plan.js';
 import { type ScheduleOptions, Scheduler } from './scheduler.js';
 
 export interface ScanOptions extends PlanOptions, ScheduleOptions {}

@@ -13,10 +13,10 @@ import { Deferred, Notifier } from '../connection/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
 import { descriptorShortage, isShortage, resolveHost } from '../node/resolve.js';
+import type { Entry } from '../targets/entry.js';
+import type { Job, Plan } from '../targets/plan.js';
 import { aborted, SshError } from '../wire/error.js';
-import type { Entry } from './entry.js';
 import { Pacer, PENALTY_MS } from './pacing.js';
-import type { Job, Plan } from './plan.js';
 import { Slots } from './slots.js';
 
 export interface ScheduleOptions extends Omit<ProbeOptions, 'user' | 'port'>, NetworkOptions {

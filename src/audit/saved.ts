@@ -2,7 +2,7 @@
 
 import type { ProbeRecord } from '../client/record.js';
 import { formatTarget, isAddress } from '../client/target.js';
-import { readLines } from './lines.js';
+import { readLines } from '../targets/lines.js';
 
 /** How every line that we write begins. */
 const OPENING = '{"schema":1,';
