@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import Ajv from 'ajv';
 import { parse } from 'csv-parse/sync';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { widthOf } from '../dist/trace/spans.js';
+import { widthOf } from '../dist/common/spans.js';
 import { describeWith } from './support/needs.js';
 import { converse, hostKey, startScripted } from './support/scripted.js';
 import { BIN, execute, freePort, ROOT, sshprobe, tempDir } from './support/system.js';

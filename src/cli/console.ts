@@ -1,6 +1,6 @@
 // Standard output and standard error. The first holds results only.
 
-import { type Text, toAnsi, toPlain } from '../trace/spans.js';
+import { type Text, toAnsi, toPlain } from '../common/spans.js';
 
 export const EXIT = { ok: 0, found: 1, usage: 2, unchecked: 3, interrupted: 130, execFailed: 255 };
 

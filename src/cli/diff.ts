@@ -1,6 +1,6 @@
 import { type Change, diff, type Snapshot, snapshot } from '../audit/diff.js';
 import { readRecords } from '../audit/saved.js';
-import { bold, colour, columns, type Text } from '../trace/spans.js';
+import { bold, colour, columns, type Text } from '../common/spans.js';
 import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed, warn } from './console.js';
 import { cell, toJson } from './formats.js';
 import { openInput } from './input.js';

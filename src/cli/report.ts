@@ -2,8 +2,8 @@
 
 import { isSilent, type Policy } from '../audit/policy.js';
 import type { ProbeRecord } from '../client/record.js';
+import { colour, type Text } from '../common/spans.js';
 import type { Outcome } from '../scan/scheduler.js';
-import { colour, type Text } from '../trace/spans.js';
 import { quote } from '../wire/text.js';
 import { columnsOf, EXIT, tell } from './console.js';
 import type { Format } from './formats.js';

@@ -1,7 +1,7 @@
 // The counts at the end of a scan, and the progress bar before it.
 
 import type { ProbeRecord } from '../client/record.js';
-import { bold, colour, columns, dim, join, span, type Text } from '../trace/spans.js';
+import { bold, colour, columns, dim, join, span, type Text } from '../common/spans.js';
 import { methodStyle, softwareOf } from './table.js';
 
 /** Servers choose the names, so the counts of all further ones go together. */

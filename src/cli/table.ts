@@ -1,7 +1,7 @@
 // The format for people. Rows are printed as they arrive, so the columns have fixed widths.
 
 import type { Finding, ProbeRecord } from '../client/record.js';
-import { bold, colour, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../trace/spans.js';
+import { bold, colour, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../common/spans.js';
 import { type Render, renderLines } from './console.js';
 import type { Format } from './formats.js';
 

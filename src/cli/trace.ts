@@ -1,8 +1,8 @@
 import { probeText } from '../client/probe.js';
 import { parseTarget } from '../client/target.js';
+import { columns } from '../common/spans.js';
 import { nodePlatform } from '../node/platform.js';
 import { tracePage } from '../trace/page.js';
-import { columns } from '../trace/spans.js';
 import { conclusion, stepsOf } from '../trace/steps.js';
 import { traceLines } from '../trace/terminal.js';
 import type { TraceEvent } from '../transport/tracer.js';

@@ -1,11 +1,11 @@
 // A connection after the login. One loop reads it; a timer keeps it alive, and its keys are kept fresh.
 
+import { Notifier } from '../common/notifier.js';
 import type { Channel } from '../connection/channel.js';
 import { CONNECTION_MESSAGES, Connection } from '../connection/connection.js';
 import { type Command, exec } from '../connection/exec.js';
 import type { RequestData } from '../connection/fields.js';
 import { forwardIn, forwardOut, type Listener, type Tunnel } from '../connection/forward.js';
-import { Notifier } from '../connection/notifier.js';
 import type { Negotiated } from '../transport/facts.js';
 import { callbackFailed, SshError } from '../wire/error.js';
 import type { Outgoing } from '../wire/message.js';

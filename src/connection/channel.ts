@@ -3,13 +3,13 @@
 // Each side may send only as many bytes as the other's window allows. Ours reopens as the reader consumes,
 // so a slow reader slows the server, and at most one window of a channel's data is ever held here.
 
+import { Deferred, type Notifier } from '../common/notifier.js';
 import * as m from '../wire/connection-messages.js';
 import { SshError } from '../wire/error.js';
 import { compose, type Decoded, type Outgoing } from '../wire/message.js';
 import { encodeText, quote } from '../wire/text.js';
 import { encodeData, type RequestData } from './fields.js';
 import { Inbox } from './inbox.js';
-import { Deferred, type Notifier } from './notifier.js';
 
 /** Our side's limits. The window is OpenSSH's too. */
 export const LOCAL = { window: 2 * 1024 * 1024, maxPacket: 128 * 1024 };

@@ -1,5 +1,6 @@
 // The connection protocol (RFC 4254): the table of channels, and the requests that belong to none.
 
+import { Deferred } from '../common/notifier.js';
 import { EMPTY } from '../wire/bytes.js';
 import { decode, text, uint32 } from '../wire/codec.js';
 import * as m from '../wire/connection-messages.js';
@@ -8,7 +9,6 @@ import { compose, type Decoded } from '../wire/message.js';
 import { quote } from '../wire/text.js';
 import { CHANNEL_MESSAGES, ChannelEnd, type Link, LOCAL, refused } from './channel.js';
 import { encodeData, type RequestData } from './fields.js';
-import { Deferred } from './notifier.js';
 
 export const CONNECTION_MESSAGES = [
   ...CHANNEL_MESSAGES,

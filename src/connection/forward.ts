@@ -1,10 +1,10 @@
 // TCP forwarding (RFC 4254 §7), in both directions.
 
+import { Notifier } from '../common/notifier.js';
 import { decode, uint32 } from '../wire/codec.js';
 import type { SshError } from '../wire/error.js';
 import type { Channel } from './channel.js';
 import type { Binding, Connection } from './connection.js';
-import { Notifier } from './notifier.js';
 
 export type Tunnel = Pick<Channel, 'readable' | 'writable' | 'closed' | 'close'>;
 

@@ -9,7 +9,7 @@ import type { Platform } from '../client/platform.js';
 import { PROBE_TIMEOUT, type ProbeOptions, probeTarget } from '../client/probe.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../client/record.js';
 import { isAddress, splitTarget, type Target } from '../client/target.js';
-import { Deferred, Notifier } from '../connection/notifier.js';
+import { Deferred, Notifier } from '../common/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
 import { descriptorShortage, isShortage, resolveHost } from '../node/resolve.js';

@@ -1,8 +1,8 @@
 // The lesson as one HTML page. It has no script and loads nothing: a message is a <details>, and CSS lights the bytes.
 
 import type { ProbeRecord } from '../client/record.js';
+import { colour, type Text, toHtml } from '../common/spans.js';
 import { pageStyle } from './page-style.js';
-import { colour, type Text, toHtml } from './spans.js';
 import { conclusion, type Row, type Step } from './steps.js';
 import { ascii, paint, spacedHex } from './terminal.js';
 

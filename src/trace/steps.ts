@@ -1,12 +1,12 @@
 // Turns the engine's events into the steps of a lesson. The terminal and the page show the same steps.
 
 import type { ProbeRecord } from '../client/record.js';
+import { bold, type Colour, colour, dim, join, span, type Text } from '../common/spans.js';
 import type { PacketEvent, Sender, TraceEvent } from '../transport/tracer.js';
 import { toHex } from '../wire/bytes.js';
 import { type Field, locateFields, text } from '../wire/codec.js';
 import { decodeText } from '../wire/text.js';
 import { FIELD_NOTES, KEY_PURPOSES, whyMessage } from './notes.js';
-import { bold, type Colour, colour, dim, join, span, type Text } from './spans.js';
 
 export interface Row {
   name: string;

@@ -1,8 +1,8 @@
 // The lesson as lines of text.
 
 import type { ProbeRecord } from '../client/record.js';
+import { bold, colour, columns, dim, pad, span, type Text, widthOf, wrap } from '../common/spans.js';
 import { toHex } from '../wire/bytes.js';
-import { bold, colour, columns, dim, pad, span, type Text, widthOf, wrap } from './spans.js';
 import { conclusion, type Row, type Step } from './steps.js';
 
 const WIDTH = 80;
