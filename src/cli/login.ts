@@ -11,12 +11,12 @@ import { readKeyFile } from '../keys/key-file.js';
 import type { KeyFile, Signer } from '../keys/signer.js';
 import { nodeLoginPlatform } from '../node/login.js';
 import type { NetworkOptions } from '../node/platform.js';
+import { fileError } from '../targets/files.js';
 import type { KeyWithOptions } from '../userauth/identities.js';
 import { MAX_TRIES } from '../userauth/secrets.js';
 import { equal } from '../wire/bytes.js';
 import { messageOf, SshError } from '../wire/error.js';
 import { send, warn } from './console.js';
-import { fileError } from './input.js';
 import { ask, harmless, hasTerminal } from './prompt.js';
 
 export interface LoginFlags {

@@ -2,7 +2,7 @@
 
 import type { ProbeRecord } from '../client/record.js';
 import { bold, colour, columns, dim, join, span, type Text } from '../common/spans.js';
-import { methodStyle, softwareOf } from './table.js';
+import { methodStyle, softwareOf } from './host-rows.js';
 
 /** Servers choose the names, so the counts of all further ones go together. */
 const MAX_NAMES = 1000;

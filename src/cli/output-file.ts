@@ -3,8 +3,8 @@
 import { closeSync, fstatSync, ftruncateSync, openSync, readSync, statSync, writeFileSync } from 'node:fs';
 import { readRecords } from '../audit/saved.js';
 import type { ProbeRecord } from '../client/record.js';
+import { fileError, type Input, openInput } from '../targets/files.js';
 import { send, showStatus, warn } from './console.js';
-import { fileError, type Input, openInput } from './input.js';
 
 export interface Output {
   write(text: string): Promise<void> | void;

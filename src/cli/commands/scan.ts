@@ -1,22 +1,22 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
 import { extname } from 'node:path';
-import { Policy, type PolicyOptions } from '../audit/policy.js';
-import { Earlier } from '../audit/resume.js';
-import { formatTarget } from '../client/target.js';
-import { toPlain } from '../common/spans.js';
-import { type ScheduleOptions, Scheduler } from '../scan/scheduler.js';
-import { type Entry, readEntries } from '../targets/entry.js';
-import { BlockTooLarge, type Job, Plan } from '../targets/plan.js';
-import { printable } from '../wire/text.js';
-import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed, warn } from './console.js';
-import { countAhead } from './count.js';
-import { FORMATS } from './formats.js';
-import { openInput, readLists } from './input.js';
-import { type NetworkFlags, withRoute } from './network.js';
-import { checkApart, openOutput, readEarlier, standardOutput } from './output.js';
-import { Report, unusable } from './report.js';
-import { table } from './table.js';
+import { FORMATS } from '../../audit/formats.js';
+import { Policy, type PolicyOptions } from '../../audit/policy.js';
+import { Earlier } from '../../audit/resume.js';
+import { formatTarget } from '../../client/target.js';
+import { toPlain } from '../../common/spans.js';
+import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
+import { type Entry, readEntries } from '../../targets/entry.js';
+import { openInput, readLists } from '../../targets/files.js';
+import { BlockTooLarge, type Job, Plan } from '../../targets/plan.js';
+import { printable } from '../../wire/text.js';
+import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed, warn } from '../console.js';
+import { countAhead } from '../count-ahead.js';
+import { table } from '../host-rows.js';
+import { type NetworkFlags, withRoute } from '../network.js';
+import { checkApart, openOutput, readEarlier, standardOutput } from '../output-file.js';
+import { ScanLog, unusable } from '../scan-log.js';
 
 type FormatName = keyof typeof FORMATS | 'table';
 type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
@@ -79,7 +79,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const inputs = [...new Set([...(flags.file ?? []), ...(fromStdin ? ['-'] : [])])].map(openInput);
   checkApart(path, inputs);
   // Now, since by a list's turn the probes of the arguments may have taken every descriptor.
-  if (inputs.length > 0) await import('../targets/list.js');
+  if (inputs.length > 0) await import('../../targets/list.js');
   async function* entries(lists = inputs): AsyncGenerator<Entry[]> {
     yield given;
     yield* readLists(lists, flags.encoding, warn);
@@ -92,12 +92,12 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const toTerminal = path === undefined;
   const [render, width] = toTerminal ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
   const format = name === 'table' ? table(render, width, verbose) : FORMATS[name]();
-  const report = new Report({ ...flags, policy, format, visible: name === 'table' && toTerminal });
+  const log = new ScanLog({ ...flags, policy, format, visible: name === 'table' && toTerminal });
   const earlier = new Earlier(flags.allAddresses ?? false);
   const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
   const isDone = (job: Job): boolean => {
     const record = earlier.take(job);
-    if (record) report.recall(record, job.swept);
+    if (record) log.recall(record, job.swept);
     return record !== undefined;
   };
 
@@ -107,14 +107,14 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const output = path === undefined ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort());
     const live = process.stderr.isTTY && process.env.TERM !== 'dumb';
-    const redraw = (): void => showStatus(report.summary.progress(columnsOf(process.stderr)));
+    const redraw = (): void => showStatus(log.summary.progress(columnsOf(process.stderr)));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
     let complete = false;
     try {
       if (format.head) await output.write(format.head);
       try {
-        const batches = entries(live ? countAhead(given, inputs, flags.encoding, plan, report.summary) : inputs);
-        for await (const outcomes of scheduler.run(batches)) await report.write(outcomes, output);
+        const batches = entries(live ? countAhead(given, inputs, flags.encoding, plan, log.summary) : inputs);
+        for await (const outcomes of scheduler.run(batches)) await log.write(outcomes, output);
         complete = true;
       } finally {
         clearInterval(timer);
@@ -124,10 +124,10 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     } catch (error) {
       if (!interrupt.signal.aborted) {
         unlessPipeClosed(error);
-        return policy ? report.finish(false, false) : EXIT.ok;
+        return policy ? log.finish(false, false) : EXIT.ok;
       }
     }
-    const status = await report.finish(process.stderr.isTTY || name === 'table', complete);
+    const status = await log.finish(process.stderr.isTTY || name === 'table', complete);
     return complete ? status : EXIT.interrupted;
   });
 }

@@ -3,9 +3,9 @@
 
 import { Readable } from 'node:stream';
 import type { Entry } from '../targets/entry.js';
+import { type Input, readLists } from '../targets/files.js';
 import type { Plan } from '../targets/plan.js';
 import { ignore } from './console.js';
-import { type Input, readLists } from './input.js';
 import type { Summary } from './summary.js';
 
 /** Chunks: of a file, about 400,000 lines. */

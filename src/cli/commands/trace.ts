@@ -1,14 +1,14 @@
-import { probeText } from '../client/probe.js';
-import { parseTarget } from '../client/target.js';
-import { columns } from '../common/spans.js';
-import { nodePlatform } from '../node/platform.js';
-import { tracePage } from '../trace/page.js';
-import { conclusion, stepsOf } from '../trace/steps.js';
-import { traceLines } from '../trace/terminal.js';
-import type { TraceEvent } from '../transport/tracer.js';
-import { EXIT, rendererFor, renderLines, send, tell, unlessPipeClosed } from './console.js';
-import { type NetworkFlags, withRoute } from './network.js';
-import { openOutput } from './output.js';
+import { probeText } from '../../client/probe.js';
+import { parseTarget } from '../../client/target.js';
+import { columns } from '../../common/spans.js';
+import { nodePlatform } from '../../node/platform.js';
+import { tracePage } from '../../trace/page.js';
+import { conclusion, stepsOf } from '../../trace/steps.js';
+import { traceLines } from '../../trace/terminal.js';
+import type { TraceEvent } from '../../transport/tracer.js';
+import { EXIT, rendererFor, renderLines, send, tell, unlessPipeClosed } from '../console.js';
+import { type NetworkFlags, withRoute } from '../network.js';
+import { openOutput } from '../output-file.js';
 
 export interface TraceFlags extends NetworkFlags {
   user?: string;

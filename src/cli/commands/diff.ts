@@ -1,9 +1,9 @@
-import { type Change, diff, type Snapshot, snapshot } from '../audit/diff.js';
-import { readRecords } from '../audit/saved.js';
-import { bold, colour, columns, type Text } from '../common/spans.js';
-import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed, warn } from './console.js';
-import { cell, toJson } from './formats.js';
-import { openInput } from './input.js';
+import { type Change, diff, type Snapshot, snapshot } from '../../audit/diff.js';
+import { cell, toJson } from '../../audit/formats.js';
+import { readRecords } from '../../audit/saved.js';
+import { bold, colour, columns, type Text } from '../../common/spans.js';
+import { openInput } from '../../targets/files.js';
+import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed, warn } from '../console.js';
 
 function load(path: string): Promise<Snapshot> {
   const { name, chunks } = openInput(path);

@@ -1,9 +1,9 @@
 // The files that a command reads.
 
 import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
-import type { Entry } from '../targets/entry.js';
-import { readLines } from '../targets/lines.js';
 import { messageOf } from '../wire/error.js';
+import type { Entry } from './entry.js';
+import { readLines } from './lines.js';
 
 /** A chunk's lines are all in memory until the last of them has been probed. */
 const CHUNK = 16 * 1024;
@@ -45,7 +45,7 @@ export async function* readLists(
   warn: (message: string) => void,
 ): AsyncGenerator<Entry[]> {
   for (const { name, stats, chunks } of inputs) {
-    const reader = new (await import('../targets/list.js')).ListReader(name, warn);
+    const reader = new (await import('./list.js')).ListReader(name, warn);
     const onGuess = (): void => warn(`${name} is not UTF-8, and is read as Windows-1252; --encoding names another`);
     for await (const lines of readLines(chunks(), { encoding, onGuess })) yield reader.read(lines);
     yield reader.end();

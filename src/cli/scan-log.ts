@@ -1,16 +1,16 @@
 // What a scan makes of each record: a row of output, a count, and perhaps a message.
 
+import type { Format } from '../audit/formats.js';
 import { isSilent, type Policy } from '../audit/policy.js';
 import type { ProbeRecord } from '../client/record.js';
 import { colour, type Text } from '../common/spans.js';
 import type { Outcome } from '../scan/scheduler.js';
 import { quote } from '../wire/text.js';
 import { columnsOf, EXIT, tell } from './console.js';
-import type { Format } from './formats.js';
-import type { Output } from './output.js';
+import type { Output } from './output-file.js';
 import { Summary } from './summary.js';
 
-export interface ReportOptions {
+export interface LogOptions {
   policy: Policy | undefined;
   format: Format;
   /** The format itself shows the user which hosts failed, and which broke the policy. */
@@ -23,12 +23,12 @@ export function unusable({ entry: { source, line }, label }: Outcome['job'], cau
   return `sshprobe: ${source ? `${source}:${line}: ` : ''}invalid target ${quote(label, 80)}: ${cause}`;
 }
 
-export class Report {
+export class ScanLog {
   readonly summary = new Summary();
-  readonly #options: ReportOptions;
+  readonly #options: LogOptions;
   #messages: Text[] = [];
 
-  constructor(options: ReportOptions) {
+  constructor(options: LogOptions) {
     this.#options = options;
   }
 

@@ -1,8 +1,8 @@
-import { feed } from '../client/run.js';
-import { printable } from '../wire/text.js';
-import { EXIT, send, warn } from './console.js';
-import { login } from './login.js';
-import { type NetworkFlags, withRoute } from './network.js';
+import { feed } from '../../client/run.js';
+import { printable } from '../../wire/text.js';
+import { EXIT, send, warn } from '../console.js';
+import { login } from '../login.js';
+import { type NetworkFlags, withRoute } from '../network.js';
 
 export interface ExecFlags extends NetworkFlags {
   user?: string;

@@ -1,9 +1,9 @@
 // The format for people. Rows are printed as they arrive, so the columns have fixed widths.
 
+import type { Format } from '../audit/formats.js';
 import type { Finding, ProbeRecord } from '../client/record.js';
 import { bold, colour, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../common/spans.js';
 import { type Render, renderLines } from './console.js';
-import type { Format } from './formats.js';
 
 const OPEN: Finding[] = ['none', 'password', 'password-prompt'];
 /** The list of methods shows these already. */

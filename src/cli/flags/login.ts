@@ -1,0 +1,48 @@
+// The flags of a login, and of the commands that take one target.
+
+import { type Command, CommanderError } from 'commander';
+import { EXIT } from '../console.js';
+import { withNetwork } from './network.js';
+import { count, repeated, seconds } from './values.js';
+
+export function withLogin(command: Command): Command {
+  return withNetwork(command)
+    .optionsGroup(command.name() === 'exec' ? 'Logging in:' : 'Logging in to the bastion:')
+    .option('-i, --identity <file>', 'a private key; repeatable', repeated)
+    .option('--host-key <fingerprint>', 'trust this host key; repeatable', repeated)
+    .option('--known-hosts <file>', 'in place of ~/.ssh/known_hosts')
+    .option('--legacy', 'allow SHA-1, DSA and CBC');
+}
+
+function withOneTarget(command: Command, timeout: string): Command {
+  return command
+    .argument('<target>')
+    .option('-u, --user <name>', 'if the target names none (default: root)')
+    .option('-p, --port <number>', 'if the target names none (default: 22)', count)
+    .option('-t, --timeout <seconds>', timeout, seconds);
+}
+
+export function defineSessions(program: Command, args: string[], finish: (status: number) => void): void {
+  const trace = withOneTarget(program.command('trace'), 'for the whole handshake (default: 5)')
+    .description('explain one handshake, message by message')
+    .option('--hex', 'show every field and byte')
+    .option('--show-keys', 'show the shared secret and the derived keys')
+    .option('--html <file>', 'write it as one self-contained page');
+  withLogin(trace).action(async (target, flags) =>
+    finish(await (await import('../commands/trace.js')).traceCommand(target, flags)),
+  );
+
+  const exec = withOneTarget(program.command('exec'), 'for the login (default: 30, or 120 on a terminal)')
+    .description('log in and run a command')
+    .usage('[options] <target> -- <command...>')
+    .argument('<command...>')
+    .exitOverride((error) => {
+      throw error.exitCode === 0 ? error : new CommanderError(EXIT.execFailed, error.code, error.message);
+    });
+  withLogin(exec).action(async (target, words: string[], flags) => {
+    // Otherwise the -i of `ls -i` would be taken as ours, and the command would run without it.
+    const intact = args.slice(-words.length).every((word, index) => word === words[index]);
+    if (!intact) exec.error('error: put the options first, and -- before the command');
+    finish(await (await import('../commands/exec.js')).execCommand(target, words, flags));
+  });
+}

@@ -1,0 +1,13 @@
+// The flags that say how hosts are reached.
+
+import { type Command, Option } from 'commander';
+
+export function withNetwork(command: Command): Command {
+  return command
+    .optionsGroup('Reaching hosts:')
+    .addOption(new Option('-4, --ipv4', 'use only IPv4').conflicts('ipv6'))
+    .option('-6, --ipv6', 'use only IPv6')
+    .option('--proxy <url>', 'go through socks5://[user:password@]host[:port]')
+    .option('--jump <target>', 'go through one connection to a bastion')
+    .option('--wait-for-server', 'for fragile servers: speak second, one request at a time');
+}

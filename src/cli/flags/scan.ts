@@ -1,0 +1,72 @@
+// The flags of a scan, and of the commands that read its results.
+
+import { type Command, Option } from 'commander';
+import { withLogin } from './login.js';
+import { count, list, ports, positive, repeated, seconds, shard } from './values.js';
+
+export const TARGETS = `
+A target is [user@]host[:port], ssh://user@host:port, an IPv6 address, a block
+(10.0.0.0/24), a range (10.0.0.10-50) or unix:PATH. With no target and no
+--file, targets are read from standard input.
+
+Probe only servers that are yours, or that you may test.`;
+
+/** Returns the scan command. */
+export function defineAudits(program: Command, finish: (status: number) => void): Command {
+  const scan = program
+    .command('scan', { isDefault: true })
+    .description('list the methods of each target (the default command)')
+    .argument('[target...]')
+    .addHelpText('after', TARGETS)
+    .optionsGroup('What to probe:')
+    .option('-f, --file <file>', 'a list, CSV, nmap -oG or masscan -oL; - is standard input; repeatable', repeated)
+    .option('--encoding <name>', 'of a list that is not UTF-8 or UTF-16')
+    .option('-p, --port <list>', 'for targets that name none (default: 22)', ports)
+    .option('-u, --user <list>', 'for targets that name none (default: root)', list)
+    .option('--exclude <targets>', 'leave these out; comma-separated, repeatable', list)
+    .option('--shard <i/n>', 'take share I (from 0) of N', shard)
+    .option('--all-addresses', 'probe every address of a name')
+    .option('--prompts', 'start keyboard-interactive, record its prompts, answer none')
+    .option('--list', 'print each probe; resolve nothing, connect to nothing')
+    .optionsGroup('Policy (exit 1 if broken, 3 if a host is unchecked):')
+    .option('--allow <methods>', 'only these may be offered', list)
+    .option('--deny <methods>', 'these may not be offered', list)
+    .optionsGroup('Output:')
+    .addOption(
+      new Option('--format <name>', 'default: table on a terminal, otherwise tsv').choices([
+        'table',
+        'tsv',
+        'jsonl',
+        'json',
+        'csv',
+      ]),
+    )
+    .option('-o, --output <file>', 'write here, in the format of its extension')
+    .option('--resume', 'skip what the .jsonl output already holds')
+    .option('--answered', 'print only hosts that spoke SSH')
+    .option('-v, --verbose', "each failure's cause on standard error")
+    .optionsGroup('Speed:')
+    .option('-t, --timeout <seconds>', 'for one whole probe (default: 5)', seconds)
+    .option('-c, --concurrency <n>', 'probes in flight (default: 256)', (text) => positive(String(count(text))))
+    .option('--rate <n>', 'probes started a second', positive)
+    .option('--retries <n>', 'further tries after a fault that may pass', count)
+    .option('--no-pacing', 'no limits for each server; this can lock you out');
+  withLogin(scan).action(async (targets, flags) => {
+    if (targets.length === 0 && !flags.file && process.stdin.isTTY) program.help({ error: true });
+    finish(await (await import('../commands/scan.js')).scanCommand(targets, flags));
+  });
+
+  program
+    .command('diff')
+    .description('show what changed between two scans (exit 1 if anything did)')
+    .argument('<old.jsonl>')
+    .argument('<new.jsonl>')
+    .addOption(
+      new Option('--format <name>', 'default: table on a terminal, otherwise tsv').choices(['table', 'tsv', 'jsonl']),
+    )
+    .action(async (older, newer, flags) =>
+      finish(await (await import('../commands/diff.js')).diffCommand(older, newer, flags)),
+    );
+
+  return scan;
+}
