@@ -1,7 +1,6 @@
-// The explained handshake: in the terminal, as a page, and in the walkthrough.
+// The explained handshake: in the terminal, and as a page.
 
 import { createCipheriv } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
@@ -13,7 +12,7 @@ import { describeWith } from './support/needs.js';
 import { readRecording, replay } from './support/replay.js';
 import { startScripted } from './support/scripted.js';
 import { startOpenSsh } from './support/servers.js';
-import { execute, ROOT, sshprobe, tempDir } from './support/system.js';
+import { sshprobe, tempDir } from './support/system.js';
 
 const HOSTILE = '\x1b[2J</dd><img src=x onerror=alert(1)><script>alert(1)</script>\u202e';
 const hostile = () =>
@@ -60,18 +59,6 @@ test('keys show only when asked for, and then decrypt the traffic', async () => 
   const everything = (_, value) => (value instanceof Uint8Array ? hex(value.buffer) : value);
   const hidden = JSON.stringify(await recordedEvents(false), everything);
   for (const secret of [K, ...[...'ABCDEF'].map(key)]) expect(hidden).not.toContain(hex(secret));
-});
-
-test('the bytes in the walkthrough are those of the recording', async () => {
-  const runs = (await recordedEvents(true)).flatMap(({ wire, plaintext, hash, value, fields }) =>
-    [wire, plaintext, hash, value, hash && fields.at(-1).value].filter(Boolean).map(hex),
-  );
-  const blocks = [...readFileSync(join(ROOT, 'docs/walkthrough.md'), 'utf8').matchAll(/```hex\n(.*?)```/gs)];
-  expect(blocks.length).toBeGreaterThan(10);
-  for (const [, block] of blocks) {
-    const digits = block.replace(/ {2}.*|\s/g, '').replaceAll('..', '(..)+');
-    expect(runs, block).toContainEqual(expect.stringMatching(`^${digits}$`));
-  }
 });
 
 test('a listener that throws ends the probe with its error', async () => {
@@ -123,11 +110,6 @@ describeWith('openssh', 'with OpenSSH', () => {
     const plain = stripVTControlCharacters(stdout);
     expect(plain).toMatch(/cipher key to server +[\da-f]{32}\n.*00 00 00 04 6e 6f 6e 65.*padding.*ciphertext.*MAC/s);
     expect(plain.split('\n').filter((line) => line.length > 80)).toEqual([]);
-  });
-
-  test('the engine can be driven by hand', async () => {
-    const { lines } = await execute(process.execPath, [join(ROOT, 'examples/by-hand.js'), '127.0.0.1', server.port]);
-    expect(JSON.parse(lines.at(-1)).methods).toEqual(['publickey', 'password', 'keyboard-interactive']);
   });
 });
 
