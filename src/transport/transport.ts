@@ -317,9 +317,10 @@ export class Transport {
     return kexInit.payload;
   }
 
-  #transmit({ message, payload }: Outgoing): void {
-    const packet = this.#writer.seal(payload, this.#options.crypto.random);
-    this.#options.tracer?.packet('client', packet, message);
+  #transmit(outgoing: Outgoing): void {
+    const packet = this.#writer.seal(outgoing.payload, this.#options.crypto.random);
+    outgoing.sequence = packet.sequence;
+    this.#options.tracer?.packet('client', packet, outgoing.message);
     this.#emit(packet.wire);
   }
 

@@ -16,6 +16,8 @@ export type Decoded<M extends Message> = M extends Message<infer N, infer L> ? {
 export interface Outgoing {
   readonly message: Message;
   readonly payload: Uint8Array;
+  /** Its packet's number, once it has gone out. UNIMPLEMENTED names a message by this (RFC 4253 §11.4). */
+  sequence?: number;
 }
 
 export function message<const N extends string, L extends Layout>(
