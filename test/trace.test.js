@@ -12,7 +12,7 @@ import { describeWith } from './support/needs.js';
 import { readRecording, replay } from './support/replay.js';
 import { startScripted } from './support/scripted.js';
 import { startOpenSsh } from './support/servers.js';
-import { sshprobe, tempDir } from './support/system.js';
+import { execute, ROOT, sshprobe, tempDir } from './support/system.js';
 
 const HOSTILE = '\x1b[2J</dd><img src=x onerror=alert(1)><script>alert(1)</script>\u202e';
 const hostile = () =>
