@@ -2,15 +2,11 @@
 
 import { isPostQuantum } from '../kex/methods.js';
 import type { Offered } from '../transport/facts.js';
+import { asksForPassword } from '../userauth/password-prompt.js';
 import type { Finding, ProbeRecord } from './record.js';
 
 /** By name, since servers offer weak algorithms that we do not implement. */
 const LEGACY = /sha1|md5|ripemd|cbc|arcfour|^des|^ssh-(rsa|dss)(-cert|$)|^none$/;
-
-/** PAM asks in the server's language. A one-time password is a second factor, not the account's password. */
-const PASSWORD =
-  /passw|pass ?phrase|kennwort|mot de passe|contraseña|senha|wachtwoord|lösenord|hasło|пароль|密码|密碼|パスワード|암호/i;
-const ONE_TIME = /one[- ]?time|\b[th]?otp\b/i;
 
 const MIN_BITS = 2048;
 
@@ -33,7 +29,7 @@ export function findingsOf(record: ProbeRecord, admitted: boolean): Finding[] {
     none: admitted,
     password: methods?.includes('password'),
     'keyboard-interactive': methods?.includes('keyboard-interactive'),
-    'password-prompt': prompts?.some(({ text }) => PASSWORD.test(text) && !ONE_TIME.test(text)),
+    'password-prompt': prompts?.some(({ text }) => asksForPassword(text)),
     ssh1: version?.startsWith('SSH-1.'),
     'legacy-algorithms': offered && hasLegacy(offered),
     'weak-host-key': weakRsa || offered?.hostKey.some((name) => name.startsWith('ssh-dss')),
