@@ -2,7 +2,10 @@
 
 import type { ProbeRecord } from '../client/record.js';
 import { formatTarget, isAddress } from '../client/target.js';
-import { readLines } from '../targets/lines.js';
+import { readLines, readText } from '../targets/text.js';
+
+/** A record holds a server's lists and banners, and can be megabytes. */
+const MAX_LINE = 32 * 1024 * 1024;
 
 /** How every line that we write begins. */
 const OPENING = '{"schema":1,';
@@ -46,11 +49,9 @@ export async function* readRecords(
   name: string,
   onTorn: (line: number) => void,
 ): AsyncGenerator<ProbeRecord> {
-  let count = 0;
   let torn: { line: string; number: number } | undefined;
-  for await (const lines of readLines(chunks)) {
-    for (const line of lines) {
-      count++;
+  for await (const lines of readLines(readText(chunks), name, MAX_LINE)) {
+    for (const { text: line, line: count } of lines) {
       if (line.trim() === '') continue;
       if (torn) parseRecord(torn.line, `${name}:${torn.number}`);
       try {

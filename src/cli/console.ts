@@ -47,3 +47,22 @@ export function tell(lines: Text[]): Promise<void> {
 export function warn(message: string): void {
   void tell([['sshprobe: ', message]]);
 }
+
+const MAX_REPEATS = 10;
+const repeats = new Map<string, number>();
+
+/** Counts a warning of some kind, and tells whether it is among the first ten. */
+export function isFresh(kind: string): boolean {
+  repeats.set(kind, (repeats.get(kind) ?? 0) + 1);
+  return (repeats.get(kind) as number) <= MAX_REPEATS;
+}
+
+export function warnOf(kind: string, message: string): void {
+  if (isFresh(kind)) warn(message);
+}
+
+/** Says how many warnings were held back. */
+export function sumUpWarnings(): void {
+  const more = [...repeats.values()].reduce((sum, count) => sum + Math.max(0, count - MAX_REPEATS), 0);
+  if (more > 0) warn(`and ${more} more like those above; -v shows each unusable target`);
+}

@@ -6,7 +6,7 @@ import type { ProbeRecord } from '../client/record.js';
 import { colour, type Text } from '../common/spans.js';
 import type { Outcome } from '../scan/scheduler.js';
 import { quote } from '../wire/text.js';
-import { columnsOf, EXIT, tell } from './console.js';
+import { columnsOf, EXIT, isFresh, sumUpWarnings, tell } from './console.js';
 import type { Output } from './output-file.js';
 import { Summary } from './summary.js';
 
@@ -19,8 +19,12 @@ export interface LogOptions {
   answered?: boolean;
 }
 
-export function unusable({ entry: { source, line }, label }: Outcome['job'], cause: string): Text {
-  return `sshprobe: ${source ? `${source}:${line}: ` : ''}invalid target ${quote(label, 80)}: ${cause}`;
+/** The message for a job that is not probed, unless there have been many of its kind. */
+export function unprobed(job: Outcome['job'], error: { code: string; message: string }, verbose = false): Text[] {
+  const { source, line } = job.entry;
+  const where = source ? `${source}${line ? `:${line}` : ''}: ` : '';
+  const what = error.code === 'invalid-target' ? 'invalid target' : 'not checking';
+  return verbose || isFresh(error.code) ? [`sshprobe: ${where}${what} ${quote(job.label, 80)}: ${error.message}`] : [];
 }
 
 export class ScanLog {
@@ -46,7 +50,7 @@ export class ScanLog {
       const shown = !answered || record.version !== null || error?.code === 'throttled';
       this.summary.add(record);
       const offences = this.#judge(record, job.swept, visible && shown);
-      if (error?.code === 'invalid-target') this.#messages.push(unusable(job, error.message));
+      if (error?.phase === 'target') this.#messages.push(...unprobed(job, error, verbose));
       else if (error && verbose) this.#messages.push(`${target}: ${error.code}: ${error.message}`);
       if (shown) rows += format.row(record, offences);
     }
@@ -62,7 +66,7 @@ export class ScanLog {
     const offences = policy.check(record, swept);
     if (offences.length > 0 && !seen)
       this.#messages.push(`${target}: breaks the policy: ${offences.join(', ').slice(0, 200)}`);
-    const told = error && (seen || verbose || error.code === 'invalid-target' || isSilent(record, swept));
+    const told = error && (seen || verbose || error.phase === 'target' || isSilent(record, swept));
     if (policy.counts.unchecked > unchecked && !told) {
       this.#messages.push(`${target}: not checked: ${error?.code ?? 'its prompts could not be read'}`);
     }
@@ -72,6 +76,7 @@ export class ScanLog {
   /** Prints the summary and the policy's verdict, and returns the exit status. */
   async finish(withSummary: boolean, complete: boolean): Promise<number> {
     const { policy } = this.#options;
+    sumUpWarnings();
     const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr)) : [])];
     let status = EXIT.ok;
     if (policy) {

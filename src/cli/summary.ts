@@ -19,12 +19,16 @@ function duration(ms: number): string {
 
 export class Summary {
   /** How many probes are still expected in all, once the whole list is read. */
-  expected: number | undefined;
+  #expected: number | undefined;
   #total = 0;
   #answered = 0;
   #earlier = 0;
   readonly #started = performance.now();
   readonly #counts = { Methods: counter(), Software: counter(), Findings: counter(), Failures: counter() };
+
+  expect(total: number): void {
+    this.#expected = total;
+  }
 
   /** `earlier` marks a record of the run that this one resumes. */
   add(record: ProbeRecord, earlier = false): void {
@@ -45,8 +49,8 @@ export class Summary {
   progress(width: number): Text {
     const rate = ((this.#total - this.#earlier) * 1000) / (performance.now() - this.#started);
     const speed = `${rate < 10 ? rate.toFixed(1) : number(rate)}/s`;
-    if (this.expected === undefined) return dim(`${number(this.#total)} probed  ${speed}`);
-    const all = Math.max(Math.round(this.expected), this.#total, 1);
+    if (this.#expected === undefined) return dim(`${number(this.#total)} probed  ${speed}`);
+    const all = Math.max(Math.round(this.#expected), this.#total, 1);
     const left = rate > 0 ? `  ${duration(((all - this.#total) * 1000) / rate)} left` : '';
     const figures = ` ${number(this.#total)}/${number(all)}  ${speed}${left}`.slice(0, width - 1);
     const room = Math.min(30, width - 1 - figures.length);

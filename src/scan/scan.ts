@@ -1,5 +1,6 @@
 import type { ProbeRecord } from '../client/record.js';
-import { type Entry, readEntries } from '../targets/entry.js';
+import type { Entry } from '../targets/entry.js';
+import { readEntries } from '../targets/formats/list.js';
 import { Plan, type PlanOptions } from '../targets/plan.js';
 import { type ScheduleOptions, Scheduler } from './scheduler.js';
 

@@ -8,13 +8,13 @@ import { Lifetime } from '../client/lifetime.js';
 import type { Platform } from '../client/platform.js';
 import { PROBE_TIMEOUT, type ProbeOptions, probeTarget } from '../client/probe.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../client/record.js';
-import { isAddress, splitTarget, type Target } from '../client/target.js';
+import { isAddress, type Target } from '../client/target.js';
 import { Deferred, Notifier } from '../common/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
 import { descriptorShortage, isShortage, resolveHost } from '../node/resolve.js';
 import type { Entry } from '../targets/entry.js';
-import type { Job, Plan } from '../targets/plan.js';
+import { barrier, type Job, type Plan } from '../targets/plan.js';
 import { aborted, SshError } from '../wire/error.js';
 import { Pacer, PENALTY_MS } from './pacing.js';
 import { Slots } from './slots.js';
@@ -164,6 +164,8 @@ export class Scheduler {
   async #persist(job: Job): Promise<ProbeResult | undefined> {
     const { label, target } = job;
     if (target instanceof SshError) return failed(newRecord(label), target);
+    const barred = barrier(job, !!(this.#options.proxy || this.#options.dial));
+    if (barred) return failed(newRecord(label, target), barred);
     for (let retry = 0, starved = 0; ; ) {
       const result = await this.#try(job, target);
       if (this.#scan.reason) return undefined;
@@ -222,9 +224,9 @@ export class Scheduler {
   }
 
   async #split(job: Job, target: Target, addresses: string[]): Promise<undefined> {
-    const given = splitTarget(job.entry.text);
     const jobs = addresses.map((address) => {
-      const label = addresses.length > 1 ? this.#plan.label(given, { ...target, host: address }) : job.label;
+      const label =
+        addresses.length > 1 ? this.#plan.label({ text: job.entry.text }, { ...target, host: address }) : job.label;
       return { ...job, label, address };
     });
     await this.#park(Promise.all(jobs.filter((each) => !this.#isDone(each)).map((each) => this.#start(each))));

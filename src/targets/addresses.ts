@@ -19,8 +19,11 @@ export function spanOfAddress(address: string): Span {
   return { width: mapped ? 4 : bytes.length, first: value, last: value };
 }
 
-/** Reads `10.0.0.0/24`, `10.0.0.10-50` or `10.0.0.10-10.0.1.50`. Undefined if the text has none of these forms. */
+/** Reads `10.0.0.0/24`, `10.0.0.*`, `10.0.0.10-50` or `10.0.0.10-10.0.1.50`. Undefined if it is none of these. */
 export function parseSpan(text: string): Span | undefined {
+  if (/^\d+(\.\d+)*(\.\*)+$/.test(text) && text.split('.').length === 4) {
+    return parseSpan(`${text.replaceAll('*', '0')}/${40 - 8 * text.split('*').length}`);
+  }
   const [, start, sign, end = ''] = /^\[?([\d.]+|[\da-f]*:[\da-f:.]*)\]?([/-])([\da-f:.]*)$/i.exec(text) ?? [];
   if (start === undefined || (sign === '-' && !start.includes(':') && !/^[\d.]*$/.test(end))) return undefined;
   const fail = (problem: string): never => {
@@ -59,4 +62,13 @@ export function* addressesOf({ width, first, last }: Span): Generator<string> {
 
 export function contains(outer: Span, inner: Span): boolean {
   return outer.width === inner.width && outer.first <= inner.first && inner.last <= outer.last;
+}
+
+/** `192.0.2.10/24` is how an inventory writes one interface with its network. Gives the address, if it is that. */
+export function interfaceAddress(text: string): string | undefined {
+  const [, address, length] = /^([\da-f:.]{2,45})\/(\d+)$/i.exec(text) ?? [];
+  if (address === undefined || !isAddress(address)) return undefined;
+  // Both addresses of a /31 or /127 are hosts (RFC 3021, RFC 6164).
+  const pointToPoint = length === (address.includes(':') ? '127' : '31');
+  return pointToPoint || parseSpan(text)?.first !== spanOfAddress(address).first ? address : undefined;
 }

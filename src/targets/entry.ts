@@ -1,45 +1,61 @@
-// One line of a list that needs no other to be understood.
+// What every reader gives: entries, each the text that a clean list would hold.
 
-import { bracket, invalidTarget, parsePort, splitTarget } from '../client/target.js';
+import { bracket, invalidTarget, parseHost, parsePort, splitTarget } from '../client/target.js';
 import { SshError } from '../wire/error.js';
-import { readSighting } from './scanners.js';
 
 export interface Entry {
   text: string;
+  /** The inventory's own name for the host. */
+  alias?: string;
   /** The file and line, for a message. */
   source?: string;
   line?: number;
-  /** Why the line is of no use, where that shows before it is read as a target. */
-  fault?: SshError;
+  /** Why it is of no use, where that shows before it is read as a target. */
+  fault?: string;
+  /** How the inventory reaches the host, if not directly. From here, its address may be another machine's. */
+  via?: string;
+  /** It came out of an ssh_config, and must not go through another. */
+  resolved?: boolean;
 }
 
-/** Web pages and chat programs slip in spaces that have no width, or that do not break. */
-export const clean = (line: string): string =>
-  line.replace(/[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]/g, '').replace(/\p{Zs}/gu, ' ');
-export const isBlank = (line: string): boolean => /^[\s,;"]*(#|$)/.test(line);
+/** The columns of a table, by their names. Of several for the host, a row's first filled one counts. */
+export interface ColumnNames {
+  host: string[];
+  port?: string;
+  user?: string;
+}
 
-export function entry(line: string, read: () => string): Entry {
+/** An input as its reader gets it. */
+export interface Source {
+  name: string;
+  /** Unless it is standard input. */
+  path?: string;
+  text: AsyncIterable<string>;
+  /** Its first lines, which `text` gives too. */
+  head: string[];
+  /** Whether the format is our guess, and not the user's word. */
+  guessed: boolean;
+  columns?: ColumnNames;
+  note(message: string): void;
+}
+
+export type Reader = (source: Source) => AsyncIterable<Entry[]>;
+
+/** No target is longer, and the patterns that read one are not made for megabytes. */
+export const MAX_TARGET = 1024;
+
+/** `given` stands in the entry if `read` finds fault with it. */
+export function entry(given: string, read: () => string): Entry {
   try {
     return { text: read() };
   } catch (fault) {
-    if (fault instanceof SshError) return { text: line.trim(), fault };
+    if (fault instanceof SshError) return { text: given.trim().slice(0, MAX_TARGET), fault: fault.message };
     throw fault;
   }
 }
 
-/** A target, `host,port`, or a scanner's finding. */
-export function readEntries(given: string): Entry[] {
-  if (/^[\w.:@/-]+$/.test(given)) return [{ text: given }];
-  const line = clean(given).trim();
-  if (isBlank(line)) return [];
-  const sighting = readSighting(line);
-  if (sighting) return (sighting.upOnly ? [sighting.host] : sighting.targets).map((text) => ({ text }));
-  const text = line.replace(/\s+#.*/, '').replace(/(?<![\s,;])[\s,;]+$/, '');
-  const [, host, port] = /^"?([^\s,;"]+)"?(?:(?:\s*[,;]\s*|\s+)"?(\d+(?:\.0)?)"?)?$/.exec(text) ?? [];
-  return [host ? entry(text, () => joinTarget(host, port)) : { text }];
-}
-
 export function joinTarget(place: string, portCell?: string, userCell?: string): string {
+  if (place.length > MAX_TARGET) throw invalidTarget('it is too long to be a target');
   if (!portCell && !userCell) return place;
   const given = splitTarget(place);
   // Spreadsheets and data frames write 22 as 22.0.
@@ -49,3 +65,10 @@ export function joinTarget(place: string, portCell?: string, userCell?: string):
   const host = given.port === null ? `unix:${given.host}` : port ? `${bracket(given.host)}:${port}` : given.host;
   return user ? `${user}@${host}` : host;
 }
+
+/** Exactly one host: where a format has no blocks or ranges, text that looks like one is a fault. */
+export function oneHost(host: string, port?: string, user?: string): Entry {
+  return entry(host, () => joinTarget(parseHost(joinTarget(host).replace(/^\[(.*)\]$/, '$1')), port, user));
+}
+
+export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;

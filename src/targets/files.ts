@@ -2,14 +2,14 @@
 
 import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
 import { messageOf } from '../wire/error.js';
-import type { Entry } from './entry.js';
-import { readLines } from './lines.js';
 
 /** A chunk's lines are all in memory until the last of them has been probed. */
 const CHUNK = 16 * 1024;
 
 export interface Input {
   name: string;
+  /** Unless it is standard input. */
+  path?: string;
   stats: Stats;
   chunks(): AsyncIterable<Uint8Array>;
 }
@@ -33,22 +33,8 @@ export function openInput(path: string): Input {
         throw fileError('read', name, error);
       }
     }
-    return { name, stats, chunks };
+    return { name, path: path === '-' ? undefined : path, stats, chunks };
   } catch (error) {
     throw fileError('read', name, error);
-  }
-}
-
-export async function* readLists(
-  inputs: Input[],
-  encoding: string | undefined,
-  warn: (message: string) => void,
-): AsyncGenerator<Entry[]> {
-  for (const { name, stats, chunks } of inputs) {
-    const reader = new (await import('./list.js')).ListReader(name, warn);
-    const onGuess = (): void => warn(`${name} is not UTF-8, and is read as Windows-1252; --encoding names another`);
-    for await (const lines of readLines(chunks(), { encoding, onGuess })) yield reader.read(lines);
-    yield reader.end();
-    if (reader.empty && stats.isFile()) warn(`${name} holds no targets`);
   }
 }

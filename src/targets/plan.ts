@@ -5,6 +5,7 @@ import {
   DEFAULT_PORT,
   DEFAULT_USER,
   formatTarget,
+  invalidTarget,
   isAddress,
   parseHost,
   parsePort,
@@ -14,7 +15,7 @@ import {
 import { SshError } from '../wire/error.js';
 import { quote } from '../wire/text.js';
 import { addressesOf, contains, parseSpan, type Span, spanOfAddress } from './addresses.js';
-import type { Entry } from './entry.js';
+import { type Entry, MAX_TARGET } from './entry.js';
 
 export interface PlanOptions {
   /** For targets that name none. With several, each is probed. */
@@ -46,25 +47,31 @@ export class BlockTooLarge extends SshError {}
 type Pattern = Partial<Target> & { host: string; span?: Span };
 
 function parsePattern(text: string): Pattern {
+  if (text.length > MAX_TARGET) throw invalidTarget('it is too long to be a target');
   const given = splitTarget(text);
   if (given.port === null) return given;
   const span = parseSpan(given.host);
   return span ? { ...given, span } : { ...given, host: parseHost(given.host) };
 }
 
+/** The same for every spelling of one host. */
+function hostKey({ host, port, span }: Pattern): string {
+  if (port === null || span || !host.includes(':')) return host.replace(/\.$/, '');
+  return addressesOf(spanOfAddress(host)).next().value;
+}
+
 export class Plan {
   readonly #users: readonly string[];
   readonly #ports: readonly number[];
-  readonly #excluded: Pattern[];
+  /** Exclusions of one host are looked up by it, since a file may hold thousands. */
+  readonly #excludedHosts = new Map<string, Pattern[]>();
+  readonly #excludedSpans: Pattern[] = [];
   readonly #shard: NonNullable<PlanOptions['shard']>;
 
   constructor({ user = DEFAULT_USER, port = DEFAULT_PORT, exclude = [], shard = { index: 0, count: 1 } }: PlanOptions) {
     this.#users = [...new Set([user].flat())];
     this.#ports = [...new Set([port].flat())].map((each) => parsePort(String(each)));
-    this.#excluded = [exclude].flat().map(parsePattern);
-    for (const pattern of this.#excluded) {
-      if (!pattern.span && pattern.port !== null && isAddress(pattern.host)) pattern.span = spanOfAddress(pattern.host);
-    }
+    for (const text of [exclude].flat()) this.exclude(text);
     this.#shard = shard;
     const { index, count } = shard;
     if (!(Number.isInteger(index) && Number.isInteger(count) && index >= 0 && index < count)) {
@@ -73,10 +80,24 @@ export class Plan {
     if (this.#users.length * this.#ports.length === 0) throw new RangeError('a list of users or ports is empty');
   }
 
+  exclude(text: string): void {
+    const rule = parsePattern(text);
+    if (rule.span) this.#excludedSpans.push(rule);
+    else this.#excludedHosts.set(hostKey(rule), [...(this.#excludedHosts.get(hostKey(rule)) ?? []), rule]);
+  }
+
+  /** Equal for two entries that stand for the same probes. Undefined for one that stands for none. */
+  keyOf(entry: Entry): string | undefined {
+    const pattern = this.read(entry);
+    if (pattern instanceof SshError) return undefined;
+    const { user = this.#users.join(), port = this.#ports.join() } = pattern;
+    return [hostKey(pattern), port, user === DEFAULT_USER ? '' : user, entry.via].join();
+  }
+
   /** What an entry names, or why it names nothing. */
   read({ text, fault }: Entry): Pattern | SshError {
     try {
-      if (fault) return fault;
+      if (fault) return invalidTarget(fault);
       const pattern = parsePattern(text);
       if (!pattern.span || pattern.span.last - pattern.span.first < MAX_BLOCK) return pattern;
       return new BlockTooLarge('invalid-target', `${quote(pattern.host)} has over 2^24 addresses; split it`);
@@ -101,7 +122,7 @@ export class Plan {
   *jobs(entry: Entry): Generator<Job | undefined> {
     const pattern = this.read(entry);
     if (pattern instanceof SshError) {
-      const label = entry.text.slice(0, MAX_LABEL);
+      const label = (entry.alias ?? entry.text).slice(0, MAX_LABEL);
       if (this.#inShard(label)) yield { label, entry, target: pattern, swept: false };
       return;
     }
@@ -109,36 +130,44 @@ export class Plan {
     const users = pattern.user === undefined ? this.#users : [pattern.user];
     const ports = pattern.port === undefined ? this.#ports : [pattern.port];
     const single = !span && users.length * ports.length === 1;
+    const swept = !!span && span.first !== span.last;
+    const alias = entry.alias?.toLowerCase();
     for (const host of span ? addressesOf(span) : [pattern.host]) {
       for (const port of ports) {
         for (const user of users) {
           const target = { user, host, port };
-          if (!this.#inShard(`${host} ${port}`) || this.excludes(target)) yield undefined;
-          else yield { label: single ? entry.text : this.label(pattern, target), entry, target, swept: !!span };
+          const excluded =
+            this.excludes(target) || (alias && !alias.includes(':') && this.excludes({ ...target, host: alias }));
+          if (excluded || !this.#inShard(`${host} ${port}`)) yield undefined;
+          else
+            yield {
+              label: single ? (entry.alias ?? entry.text) : this.label(entry, target, pattern),
+              entry,
+              target,
+              swept,
+            };
         }
       }
     }
   }
 
   /** Names one of several probes, with a user or port only where the entry named it or there is a choice. */
-  label(given: Partial<Target>, target: Target): string {
-    const { user, host, port } = target;
+  label({ text, alias }: Entry, target: Target, given = splitTarget(text)): string {
+    const { user, port } = target;
     if (port === null) return formatTarget(target);
-    const place = given.port || this.#ports.length > 1 ? `${bracket(host)}:${port}` : host;
-    return given.user || this.#users.length > 1 ? `${user}@${place}` : place;
+    const host = alias ?? target.host;
+    const place = (given.port ? !alias : this.#ports.length > 1) ? `${bracket(host)}:${port}` : host;
+    return (given.user ? !alias : this.#users.length > 1) ? `${user}@${place}` : place;
   }
 
-  excludes({ user, host, port }: Target): boolean {
-    if (this.#excluded.length === 0) return false;
+  excludes(target: Target): boolean {
+    if (this.#excludedHosts.size + this.#excludedSpans.length === 0) return false;
+    const { user, host, port } = target;
+    const fits = (rule: Pattern): boolean =>
+      (rule.port === undefined || rule.port === port) && (rule.user ?? user) === user;
+    if (this.#excludedHosts.get(hostKey(target))?.some(fits)) return true;
     const address = port !== null && isAddress(host) && spanOfAddress(host);
-    return this.#excluded.some(
-      (rule) =>
-        (rule.span
-          ? address && contains(rule.span, address)
-          : rule.host.replace(/\.$/, '') === host.replace(/\.$/, '')) &&
-        (rule.port === undefined || rule.port === port) &&
-        (rule.user === undefined || rule.user === user),
-    );
+    return !!address && this.#excludedSpans.some((rule) => contains(rule.span as Span, address) && fits(rule));
   }
 
   /** By a hash (FNV-1a, mixed), so that shares do not depend on the list's order. Saved scans rely on it. */
@@ -149,4 +178,10 @@ export class Plan {
     hash = Math.imul(hash ^ (hash >>> 16), 0x45d9f3b);
     return ((hash ^ (hash >>> 16)) >>> 0) % this.#shard.count === this.#shard.index;
   }
+}
+
+/** Why a job's host must not be probed from here. `routed` is whether the scan goes through a jump host or proxy. */
+export function barrier({ entry: { via } }: Job, routed: boolean): SshError | undefined {
+  if (!via || routed) return undefined;
+  return new SshError('proxy', `it is reached through ${via}, so it is probed only with --jump or --proxy`);
 }

@@ -1,64 +1,80 @@
-// Inventories exported as CSV or TSV: which row is the header, and which columns make a target.
+// Rows to entries, for CSV and JSON alike.
 
-import { CsvError, parse } from 'csv-parse/sync';
 import { invalidTarget } from '../client/target.js';
-import { joinTarget } from './entry.js';
+import { quote } from '../wire/text.js';
+import { interfaceAddress } from './addresses.js';
+import { type Columns, filled, guessColumns, isAddressCell, isSurelyHost, namedColumns } from './columns.js';
+import { type Entry, entry, joinTarget, type Source } from './entry.js';
 
-const DELIMITERS = [',', ';', '\t', '|'];
+/** The fields by which our own results are known. */
+const OWN = ['target', 'host', 'address', 'port', 'user', 'status'];
 
-/** Best first: an address is surer than a name, which may be only a label. Matched without case or punctuation. */
-const HOST_COLUMNS = [
-  /^(ip|ipv[46])(addr|address|adresse)?$/,
-  /^(addr|address|ansiblehost)$/,
-  /^(host|server|primary|private|public|internal|management|mgmt)ip(v[46])?(address)?$/,
-  /^((ssh)?host(name)?|fqdn|dnsname)$/,
-  /^(server(name)?|target)$/,
-];
-const PORT_COLUMN = /^(ssh|tcp|ansible)?port(number)?$/;
-const USER_COLUMN = /^(ssh|ansible)?(user(name)?|login)$/;
-
-export interface Table {
-  delimiter: string;
-  width: number;
-  hosts: number[];
-  port: number;
-  user: number;
+/** A cell's host: the first, if it lists a machine's several addresses. */
+export function hostInCell(cell: string): string {
+  const host =
+    isAddressCell(cell) && /^\S+?[\s,;|]+[\da-f]+[.:]/i.test(cell.slice(0, 100))
+      ? cell.replace(/[\s,;|].*/s, '')
+      : cell;
+  return interfaceAddress(host) ?? host;
 }
 
-/** Undefined while a quoted cell is still open. */
-export function splitRow(row: string, delimiter: string): string[] | undefined {
-  try {
-    const options = { delimiter, relax_quotes: true, ltrim: true };
-    const cells = row.includes('"') ? ((parse(row, options) as string[][])[0] ?? []) : row.split(delimiter);
-    return cells.map((cell) => cell.trim());
-  } catch (error) {
-    if (error instanceof CsvError) return undefined;
-    throw error;
+export class Table {
+  readonly #heads: string[];
+  readonly #columns: Columns;
+  readonly #own: boolean;
+
+  /** Chooses the columns by the header and the first rows, and says which. */
+  constructor(heads: string[], rows: string[][], { name, columns: given, note }: Source) {
+    this.#heads = heads;
+    this.#own = !given && OWN.every((field) => heads.includes(field));
+    // By name, as they were probed before, so that `diff` can match the two scans.
+    const names = this.#own ? { host: ['host'], port: 'port', user: 'user' } : given;
+    const columns = names ? namedColumns(heads, names, name) : guessColumns(heads, rows);
+    if (!columns) {
+      const advice = 'name it with --columns host=NAME';
+      throw new RangeError(
+        `${name} seems to be a table, with no clear column of hosts in ${quote(heads.join(), 400)}; ${advice}`,
+      );
+    }
+    this.#columns = columns;
+    if (given) return;
+    const head = (index: number): string => quote(heads[index] as string, 60);
+    const taken = [`the host from ${columns.hosts.map(({ index }) => head(index)).join(' or else ')}`];
+    for (const role of ['port', 'user'] as const)
+      if (columns[role] >= 0) taken.push(`the ${role} from ${head(columns[role])}`);
+    note(`${name}: taking ${taken.join(', ')}; --columns names others`);
   }
-}
 
-/** The table that this line is the header of, if it is one. */
-export function readHeader(line: string): Table | undefined {
-  if (!/ip|addr|host|fqdn|dns|server|target/i.test(line)) return undefined;
-  const tables = DELIMITERS.flatMap((delimiter) => {
-    const cells = splitRow(line, delimiter) ?? [];
-    // A header has words. "server,22" and "host.example" are rows.
-    if (cells.some((cell) => /^[\d.]+$/.test(cell))) return [];
-    const names = cells.map((cell) => cell.toLowerCase().replace(/[\s_#()-]/g, ''));
-    const find = (pattern: RegExp): number => names.findIndex((name) => pattern.test(name));
-    const hosts = HOST_COLUMNS.flatMap((pattern) =>
-      names.flatMap((name, index) => (pattern.test(name) ? [index] : [])),
-    );
-    return hosts.length > 0
-      ? [{ delimiter, width: cells.length, hosts, port: find(PORT_COLUMN), user: find(USER_COLUMN) }]
-      : [];
-  });
-  return tables.sort((a, b) => b.width - a.width)[0];
-}
+  /** Undefined for a row that is about no TCP port. `given` is the row as it stood. */
+  read(cells: string[], given: string): Entry | undefined {
+    const { hosts, port, user, protocol } = this.#columns;
+    const [number = '', suffix] = filled(cells[port]).split(/\/(?=[a-z]+$)/i);
+    if (/^0+([.,]0+)?$/.test(number) || /^(udp|icmp|sctp)/i.test(suffix ?? cells[protocol] ?? '')) return undefined;
+    const found = entry(given, () => {
+      if (this.#shifted(cells)) throw invalidTarget('the row has more cells than the header; is a quote missing?');
+      const host = hosts.map(({ index, anyName }) => this.#host(filled(cells[index]), anyName)).find(Boolean);
+      if (!host) throw invalidTarget('the row has no host');
+      return joinTarget(this.#own && !number ? `unix:${host}` : hostInCell(host), number, filled(cells[user]));
+    });
+    return this.#own ? this.#asSaved(found, cells) : found;
+  }
 
-/** The target in a row, as it would stand in a clean list. */
-export function targetOfRow({ hosts, port, user }: Table, cells: string[]): string {
-  const host = hosts.map((index) => cells[index]).find(Boolean);
-  if (!host) throw invalidTarget('the row has no host');
-  return joinTarget(host, cells[port], cells[user]);
+  #host(cell: string, anyName: boolean): string {
+    return anyName || isSurelyHost(cell) ? cell : '';
+  }
+
+  /** Whether a delimiter inside free text may have pushed other cells into our columns. */
+  #shifted(cells: string[]): boolean {
+    if (!cells.slice(this.#heads.length).some(Boolean)) return false;
+    const { hosts, port, user } = this.#columns;
+    const used = [...hosts.map(({ index }) => index), port, user].filter((index) => index >= 0);
+    return Math.max(...used) >= used.length;
+  }
+
+  /** A record of ours keeps its name, and a host that was behind a jump host stays there. */
+  #asSaved(found: Entry, cells: string[]): Entry {
+    const cell = (head: string): string | undefined => cells[this.#heads.indexOf(head)];
+    const barred = cell('errorCode') === 'proxy' && cell('errorPhase') === 'target';
+    return { ...found, alias: cell('target') || undefined, via: barred ? 'a jump host or proxy' : undefined };
+  }
 }

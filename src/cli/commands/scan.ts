@@ -4,33 +4,27 @@ import { extname } from 'node:path';
 import { FORMATS } from '../../audit/formats.js';
 import { Policy, type PolicyOptions } from '../../audit/policy.js';
 import { Earlier } from '../../audit/resume.js';
-import { formatTarget } from '../../client/target.js';
+import { formatTarget, type Target } from '../../client/target.js';
 import { toPlain } from '../../common/spans.js';
 import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
-import { type Entry, readEntries } from '../../targets/entry.js';
-import { openInput, readLists } from '../../targets/files.js';
-import { BlockTooLarge, type Job, Plan } from '../../targets/plan.js';
+import type { Entry } from '../../targets/entry.js';
+import { barrier, type Job, type Plan } from '../../targets/plan.js';
+import { SshError } from '../../wire/error.js';
 import { printable } from '../../wire/text.js';
-import { columnsOf, EXIT, rendererFor, showStatus, tell, unlessPipeClosed, warn } from '../console.js';
+import { columnsOf, EXIT, rendererFor, showStatus, sumUpWarnings, tell, unlessPipeClosed } from '../console.js';
 import { countAhead } from '../count-ahead.js';
 import { table } from '../host-rows.js';
 import { type NetworkFlags, withRoute } from '../network.js';
-import { checkApart, openOutput, readEarlier, standardOutput } from '../output-file.js';
-import { ScanLog, unusable } from '../scan-log.js';
+import { openOutput, readEarlier, standardOutput } from '../output-file.js';
+import { ScanLog, unprobed } from '../scan-log.js';
+import { planScan, type TargetFlags } from '../target-flags.js';
 
 type FormatName = keyof typeof FORMATS | 'table';
 type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
 
-export interface ScanFlags extends NetworkFlags, PolicyOptions, Speed {
-  file?: string[];
-  encoding?: string;
-  user?: string[];
-  port?: number[];
-  exclude?: string[];
-  shard?: { index: number; count: number };
+export interface ScanFlags extends NetworkFlags, TargetFlags, PolicyOptions, Speed {
   list?: boolean;
   format?: FormatName;
-  output?: string;
   resume?: boolean;
   answered?: boolean;
   verbose?: boolean;
@@ -44,14 +38,15 @@ function formatName({ format, output }: ScanFlags): FormatName {
   return Object.hasOwn(FORMATS, extension) ? (extension as FormatName) : 'tsv';
 }
 
-async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>): Promise<void> {
+async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: ScanFlags): Promise<void> {
   let rows = '';
   for await (const entries of batches) {
     for (const entry of entries) {
       for (const job of plan.jobs(entry)) {
         if (!job) continue;
-        if (job.target instanceof Error) await tell([unusable(job, job.target.message)]);
-        else rows += `${printable(formatTarget(job.target))}\n`;
+        const fault = job.target instanceof SshError ? job.target : barrier(job, !!(flags.jump ?? flags.proxy));
+        if (fault) await tell(unprobed(job, fault, flags.verbose));
+        else rows += `${printable(formatTarget(job.target as Target))}\n`;
         if (rows.length < 65536) continue;
         await standardOutput.write(rows);
         rows = '';
@@ -64,30 +59,15 @@ async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>): Promise<
 
 export async function scanCommand(targets: string[], flags: ScanFlags): Promise<number> {
   const { output: path, resume, verbose = false } = flags;
-  const plan = new Plan(flags);
   const policy = flags.allow || flags.deny ? new Policy(flags) : undefined;
   const name = formatName(flags);
   if (resume && (path === undefined || name !== 'jsonl')) throw new RangeError('--resume needs --output FILE.jsonl');
-  if (flags.encoding) new TextDecoder(flags.encoding);
-
-  const given = targets.filter((target) => target !== '-').flatMap(readEntries);
-  for (const entry of given) {
-    const pattern = plan.read(entry);
-    if (pattern instanceof BlockTooLarge) throw pattern;
+  const { plan, entries } = await planScan(targets, flags);
+  if (flags.list) {
+    await listProbes(plan, entries, flags).catch(unlessPipeClosed);
+    sumUpWarnings();
+    return EXIT.ok;
   }
-  const fromStdin = targets.includes('-') || (targets.length === 0 && !flags.file);
-  const inputs = [...new Set([...(flags.file ?? []), ...(fromStdin ? ['-'] : [])])].map(openInput);
-  checkApart(path, inputs);
-  // Now, since by a list's turn the probes of the arguments may have taken every descriptor.
-  if (inputs.length > 0) await import('../../targets/list.js');
-  async function* entries(lists = inputs): AsyncGenerator<Entry[]> {
-    yield given;
-    yield* readLists(lists, flags.encoding, warn);
-  }
-  if (flags.list)
-    return listProbes(plan, entries())
-      .catch(unlessPipeClosed)
-      .then(() => EXIT.ok);
 
   const toTerminal = path === undefined;
   const [render, width] = toTerminal ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
@@ -113,7 +93,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     try {
       if (format.head) await output.write(format.head);
       try {
-        const batches = entries(live ? countAhead(given, inputs, flags.encoding, plan, log.summary) : inputs);
+        const batches = live ? countAhead(entries, plan, (total) => log.summary.expect(total)) : entries;
         for await (const outcomes of scheduler.run(batches)) await log.write(outcomes, output);
         complete = true;
       } finally {

@@ -1,8 +1,9 @@
 // The flags of a scan, and of the commands that read its results.
 
 import { type Command, Option } from 'commander';
+import { INPUT_FORMATS } from '../../targets/names.js';
 import { withLogin } from './login.js';
-import { count, list, ports, positive, repeated, seconds, shard } from './values.js';
+import { columns, count, list, ports, positive, repeated, seconds, shard } from './values.js';
 
 export const TARGETS = `
 A target is [user@]host[:port], ssh://user@host:port, an IPv6 address, a block
@@ -19,11 +20,18 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .argument('[target...]')
     .addHelpText('after', TARGETS)
     .optionsGroup('What to probe:')
-    .option('-f, --file <file>', 'a list, CSV, nmap -oG or masscan -oL; - is standard input; repeatable', repeated)
+    .option(
+      '-f, --file <file>',
+      'a list, a table, an Ansible inventory, ssh_config, known_hosts, or nmap output; - is standard input; repeatable',
+      repeated,
+    )
+    .addOption(new Option('--input-format <name>', 'overrides the guess').choices(Object.keys(INPUT_FORMATS)))
+    .option('--columns <names>', 'of a table: host=NAME,port=NAME,user=NAME', columns)
     .option('--encoding <name>', 'of a list that is not UTF-8 or UTF-16')
     .option('-p, --port <list>', 'for targets that name none (default: 22)', ports)
     .option('-u, --user <list>', 'for targets that name none (default: root)', list)
     .option('--exclude <targets>', 'leave these out; comma-separated, repeatable', list)
+    .option('--exclude-file <file>', 'leave out all that it names; repeatable', repeated)
     .option('--shard <i/n>', 'take share I (from 0) of N', shard)
     .option('--all-addresses', 'probe every address of a name')
     .option('--prompts', 'start keyboard-interactive, record its prompts, answer none')

@@ -1,0 +1,67 @@
+// The XML of nmap and masscan, read as a stream. Entities and DTDs are never loaded.
+
+import { SaxesParser } from 'saxes';
+import { printable } from '../../wire/text.js';
+import { type Entry, oneHost, type Source } from '../entry.js';
+import { LIMITS, megabytes, tooDeep } from '../limits.js';
+import { Services } from '../services.js';
+
+type Attributes = Record<string, string | undefined>;
+
+interface Host {
+  up?: boolean;
+  address?: string;
+  /** Undefined after a ping scan, which makes the host a target by itself. */
+  ports?: string[];
+}
+
+export async function* readXml(source: Source): AsyncGenerator<Entry[]> {
+  const { name } = source;
+  const parser = new SaxesParser();
+  const services = new Services();
+  const path: string[] = [];
+  const entries: Entry[] = [];
+  let host: Host = {};
+  let port: Record<string, Attributes> = {};
+  let sinceTag = 0;
+
+  parser.on('error', ({ message }) => {
+    throw new RangeError(`${name}:${printable(message.slice(0, 200))} It is not well-formed XML`);
+  });
+  parser.on('opentag', ({ name: tag, attributes }) => {
+    sinceTag = 0;
+    const parent = path.at(-1);
+    if (path.push(tag) > LIMITS.nesting) throw tooDeep(name);
+    if (!parent && tag !== 'nmaprun') throw new RangeError(`${name} is XML, but not nmap's or masscan's; export CSV`);
+    if (tag === 'host' && parent === 'nmaprun') host = {};
+    else if (tag === 'port') port = { port: attributes };
+    else if (parent === 'port') port[tag] = attributes;
+    else if (parent !== 'host') return;
+    else if (tag === 'status') host.up = attributes.state === 'up';
+    else if (tag === 'address' && attributes.addrtype !== 'mac') host.address = attributes.addr;
+    else if (tag === 'ports') host.ports = [];
+  });
+  parser.on('closetag', ({ name: tag }) => {
+    path.pop();
+    if (tag === 'port' && port.port?.protocol === 'tcp' && port.state?.state === 'open') {
+      const { portid = '0' } = port.port;
+      const { name = '', method = 'probed' } = port.service ?? {};
+      if (services.keeps(portid, name, !!port.service && method === 'probed')) host.ports?.push(portid);
+    } else if (tag === 'host' && path.length === 1 && host.address) {
+      for (const number of host.ports ?? (host.up ? [undefined] : [])) {
+        entries.push({ ...oneHost(host.address, number), line: parser.line });
+      }
+    }
+  });
+
+  for await (const text of source.text) {
+    sinceTag += text.length;
+    if (sinceTag > LIMITS.line)
+      throw new RangeError(`${name}:${parser.line}: a tag is over ${megabytes(LIMITS.line)} long`);
+    parser.write(text);
+    yield entries.splice(0);
+  }
+  if (path.length > 0)
+    yield [{ text: name, fault: 'the file ends early, so hosts may be missing; was the scan cut off?' }];
+  services.tell(source);
+}
