@@ -55,8 +55,9 @@ test.each([
   ],
   ['guesses right', { guess: true }, {}],
   [
-    'wants a group size that is a power of two up to 4096, and returns 1024 bits',
+    'is a Cisco, wants a group size that is a power of two up to 4096, and returns 1024 bits',
     {
+      version: 'SSH-2.0-Cisco-1.25',
       kex: 'diffie-hellman-group-exchange-sha256',
       group: 'modp2',
       beforeNewKeys: (peer) =>
@@ -69,7 +70,11 @@ test.each([
   ],
   [
     'offers only group exchange',
-    { kex: 'diffie-hellman-group-exchange-sha256', group: 'modp15' },
+    {
+      kex: 'diffie-hellman-group-exchange-sha256',
+      group: 'modp15',
+      beforeNewKeys: (peer) => unless(fields(peer.received[1], 'uuu')[2] === 8192, peer),
+    },
     { negotiated: { groupBits: 3072 } },
   ],
   [

@@ -13,8 +13,8 @@ const GEX_HASH = { ...HASH_PREFIX, ...GexRequest.layout, ...GexGroup.layout, e: 
 
 /** Twice the longest cipher key (RFC 4419 §6.2). */
 const EXPONENT_BYTES = 64;
-/** The largest group that RFC 4419 §3 foresees. It bounds the time that a server can cost us. */
-const MAX_GROUP_BITS = 8192;
+/** The largest group that RFC 8270 foresees. It bounds the time that a server can cost us. */
+export const MAX_GROUP_BITS = 8192;
 
 /** What RFC 2409 §6.2 and RFC 3526 add to the digits of π to make a safe prime of each size. */
 const OFFSETS = { 1024: 129093n, 2048: 124476n, 4096: 240904n, 8192: 4743158n };
@@ -67,9 +67,9 @@ export function groupExchange(name: string, hash: HashName): KexMethod {
     name,
     hash,
     legacy: hash === 'sha1',
-    async start(crypto, minGroupBits) {
-      // Cisco IOS hangs up on a size that is no power of two, or is over 4096.
-      const sizes = { min: Math.max(minGroupBits, 1024), n: 2048, max: 4096 };
+    async start(crypto, { minGroupBits, maxGroupBits }) {
+      // Cisco IOS hangs up on a size that is no power of two.
+      const sizes = { min: Math.max(minGroupBits, 1024), n: 2048, max: maxGroupBits };
       return round(compose(GexRequest, sizes), GexGroup, async ({ p, g }) => {
         const groupBits = bitLength(p);
         if (groupBits < minGroupBits || groupBits > MAX_GROUP_BITS) {

@@ -8,8 +8,15 @@ import { type Decoded, type Message, type Outgoing, parse } from '../wire/messag
 
 export interface KexMethod extends Algorithm {
   readonly hash: HashName;
-  /** `minGroupBits` is the smallest group to accept where the server chooses it. */
-  start(crypto: Primitives, minGroupBits: number): Promise<Round>;
+  start(crypto: Primitives, groups: GroupSizes): Promise<Round>;
+}
+
+/** For a Diffie-Hellman group that the server chooses. */
+export interface GroupSizes {
+  /** The smallest to accept. */
+  readonly minGroupBits: number;
+  /** The largest to ask for. */
+  readonly maxGroupBits: number;
 }
 
 export interface Round {

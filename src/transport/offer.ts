@@ -1,15 +1,15 @@
 // What we propose, built from the algorithm records and from what the provider can do.
 
 import type { Algorithm, Primitives } from '../crypto/primitives.js';
+import { MAX_GROUP_BITS } from '../kex/diffie-hellman.js';
+import type { GroupSizes } from '../kex/method.js';
 import { isPostQuantum, KEX_METHODS } from '../kex/methods.js';
 import type { Algorithms } from '../kex/negotiate.js';
 import { CERTIFICATE_SUFFIX } from '../keys/public-key.js';
 import { SIGNATURE_ALGORITHMS, type SignatureAlgorithm } from '../keys/signature.js';
 import { CIPHERS, type Cipher, MACS, type Mac } from './ciphers.js';
 
-export interface Offer extends Algorithms<Cipher, Mac> {
-  /** The smallest Diffie-Hellman group to accept. */
-  readonly minGroupBits: number;
+export interface Offer extends Algorithms<Cipher, Mac>, GroupSizes {
   /** Whether to go on when the server signs with another algorithm than it agreed to. */
   readonly anySignature: boolean;
 }
@@ -36,6 +36,7 @@ export function probeOffer(crypto: Primitives): Offer {
     // OpenSSH's zlib starts only after a login, which a probe never makes use of.
     compression: [{ name: 'none' }, { name: 'zlib@openssh.com' }],
     minGroupBits: 512,
+    maxGroupBits: MAX_GROUP_BITS,
     anySignature: true,
   };
   probeOffers.set(crypto, offer);
@@ -52,12 +53,15 @@ export function loginOffer(crypto: Primitives, legacy: boolean): Offer {
     mac: prefer(mac, ({ etm, legacy }) => etm && !legacy),
     compression: [{ name: 'none' }],
     minGroupBits: legacy ? 1024 : 2048,
+    maxGroupBits: MAX_GROUP_BITS,
     anySignature: false,
   };
 }
 
-/** OpenSSH 6.5 and 6.6 misencode one curve25519 secret in 512, so with them it goes last. */
 export function adaptToServer(offer: Offer, version: string): Offer {
+  // Cisco IOS hangs up when asked for a larger group.
+  if (/cisco/i.test(version)) return { ...offer, maxGroupBits: 4096 };
+  // OpenSSH 6.5 and 6.6 misencode one curve25519 secret in 512, so with them it goes last.
   if (!/^SSH-[\d.]+-OpenSSH_6\.(5|6(?!\.1))/.test(version)) return offer;
   return { ...offer, kex: prefer(offer.kex, ({ name }) => !name.startsWith('curve25519')) };
 }

@@ -246,7 +246,7 @@ export class Transport {
       tracer && ((choice) => tracer.emit({ type: 'choice', ...choice })),
     );
     this.facts.negotiated = summariseAgreement(agreement, this.#strict);
-    const round = await agreement.kex.start(crypto, this.#offer.minGroupBits);
+    const round = await agreement.kex.start(crypto, this.#offer);
     const transcript = { V_C: CLIENT_LINE.bytes, V_S: this.#serverVersion, I_C, I_S };
     this.#state = { name: 'exchange', transcript, agreement, round };
     this.#transmit(round.send);
