@@ -1,11 +1,19 @@
 // Published test vectors.
 
-import { createHash, generateKeyPairSync, getDiffieHellman, sign } from 'node:crypto';
+import {
+  createCipheriv,
+  generateKeyPairSync,
+  getDiffieHellman,
+  privateEncrypt,
+  publicDecrypt,
+  sign,
+} from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { readDer } from '../dist/crypto/der.js';
 import { dsaVerify } from '../dist/crypto/dsa.js';
 import { nodeCrypto } from '../dist/crypto/node.js';
-import { portableCrypto } from '../dist/crypto/portable.js';
+import { portableCrypto, scriptCrypto } from '../dist/crypto/portable.js';
+import { rsaVerify } from '../dist/crypto/rsa.js';
 import { groupPrime } from '../dist/kex/diffie-hellman.js';
 import { decode, encode, mpint, nameList } from '../dist/wire/codec.js';
 
@@ -15,6 +23,7 @@ const hex = (value) => Buffer.from(value).toString('hex');
 describe.each([
   ['node:crypto', nodeCrypto],
   ['the portable provider', portableCrypto],
+  ['JavaScript alone', scriptCrypto],
 ])('%s', (_, crypto) => {
   test('X25519 agrees as in RFC 7748 §6.1', async () => {
     const alice = await crypto.x25519(bytes('77076d0a7318a57d3c16c17251b26645df4c2f87ebc0992ab177fba51db92c2a'));
@@ -40,7 +49,7 @@ describe.each([
     ],
   ])('Ed25519 signs and checks as in RFC 8032 §7.1 (%#)', async (seed, publicKey, message, signature) => {
     const signer = await crypto.ed25519Signer(bytes(seed));
-    expect([hex(signer.publicKey), hex(signer.sign(bytes(message)))]).toEqual([publicKey, signature]);
+    expect([hex(signer.publicKey), hex(await signer.sign(bytes(message)))]).toEqual([publicKey, signature]);
     expect(await crypto.ed25519Verify(bytes(publicKey), bytes(message), bytes(signature))).toBe(true);
     expect(await crypto.ed25519Verify(bytes(publicKey), bytes(`${message}00`), bytes(signature))).toBe(false);
   });
@@ -52,6 +61,16 @@ describe.each([
     );
     expect(hex(cipher(bytes('6bc1bee22e409f96e93d7e117393172a')))).toBe('874d6191b620e3261bef6864990db6ce');
     expect(hex(cipher(bytes('ae2d8a571e03ac9c9eb76fac45af8e51')))).toBe('9806f66b7970fdff8617187bb9fffdff');
+  });
+
+  test.each([16, 24, 32])("AES-GCM with a key of %i bytes gives OpenSSL's bytes, and refuses others", async (size) => {
+    const [key, nonce, associated, plaintext] = [size, 12, 4, 48].map(crypto.random);
+    const cipher = createCipheriv(`aes-${size * 8}-gcm`, key, nonce).setAAD(associated);
+    const sealed = Buffer.concat([cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
+    const gcm = await crypto.aesGcm(key);
+    expect(Buffer.concat(await gcm.seal(nonce, associated, plaintext))).toEqual(sealed);
+    expect(hex(await gcm.open(nonce, associated, sealed))).toBe(hex(plaintext));
+    expect(await gcm.open(nonce, associated.subarray(1), sealed)).toBeUndefined();
   });
 
   test('HMAC-SHA-256 is as in RFC 4231 §4.3', async () => {
@@ -99,12 +118,36 @@ test("DSA accepts OpenSSL's signatures, and none that is changed or out of range
   const [p, q, g] = readDer(readDer(algorithm.content)[1].content).map(({ content }) => content);
   const key = { p, q, g, y: readDer(bits.content.subarray(1))[0].content };
   for (let i = 0; i < 10; i++) {
-    const digest = createHash('sha1').update(Buffer.of(i)).digest();
     const signature = sign('sha1', Buffer.of(i), { key: privateKey, dsaEncoding: 'ieee-p1363' });
-    expect(await dsaVerify(key, digest, signature)).toBe(true);
-    expect(await dsaVerify(key, digest.toReversed(), signature)).toBe(false);
+    expect(await dsaVerify(nodeCrypto, key, Buffer.of(i), signature)).toBe(true);
+    expect(await dsaVerify(nodeCrypto, key, Buffer.of(i + 1), signature)).toBe(false);
     // With s = 0 or s = q, and no check of its range, r = 1 would sign anything.
     const s = i % 2 ? Buffer.alloc(20) : q.subarray(-20);
-    expect(await dsaVerify(key, digest, Buffer.concat([Buffer.alloc(19), Buffer.of(1), s]))).toBe(false);
+    const forged = Buffer.concat([Buffer.alloc(19), Buffer.of(1), s]);
+    expect(await dsaVerify(nodeCrypto, key, Buffer.of(i), forged)).toBe(false);
+    expect(await dsaVerify(nodeCrypto, { ...key, p: Buffer.alloc(0) }, Buffer.of(i), signature)).toBe(false);
   }
+});
+
+test.each(['sha1', 'sha256', 'sha512'])("RSA accepts OpenSSL's signature with %s, and no other block", async (hash) => {
+  const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 1028, publicExponent: 3 });
+  const { n, e } = publicKey.export({ format: 'jwk' });
+  const key = { n: Buffer.from(n, 'base64url'), e: Buffer.from(e, 'base64url') };
+  const data = Buffer.from('data');
+  const check = (signature, changes) => rsaVerify(nodeCrypto, { ...key, ...changes }, hash, data, signature);
+  const signature = sign(hash, data, privateKey);
+  expect(await check(signature)).toBe(true);
+  expect(await check(sign(hash, Buffer.from('other'), privateKey))).toBe(false);
+  const plusModulus = BigInt(`0x${hex(signature)}`) + BigInt(`0x${hex(key.n)}`);
+  expect(await check(bytes(plusModulus.toString(16).padStart(2 * key.n.length, '0')))).toBe(false);
+
+  const RAW = 3;
+  const block = publicDecrypt({ key: publicKey, padding: RAW }, signature);
+  for (let at = 1; at < block.length; at++) {
+    const changed = block.with(at, block[at] ^ 2);
+    expect(await check(privateEncrypt({ key: privateKey, padding: RAW }, changed))).toBe(false);
+  }
+  // With an exponent of 1, the block would be its own signature.
+  expect(await check(block, { e: Buffer.of(1) })).toBe(false);
+  expect(await check(Buffer.alloc(0), { n: Buffer.alloc(0) })).toBe(false);
 });

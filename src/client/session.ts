@@ -40,6 +40,8 @@ export class Session implements Conversation, Attempt {
   readonly #platform: Platform;
   #stream: ByteStream | undefined;
   #closed = false;
+  /** What went wrong between two calls, for the next to throw. */
+  #fault: unknown;
   #writing = 0;
   #flushDue = false;
 
@@ -85,7 +87,7 @@ export class Session implements Conversation, Attempt {
       this.transport.disconnect(reasonCode, description);
       this.#flush();
     } catch {
-      // Only onTrace can throw here, and the connection is over anyway.
+      // The connection is over anyway.
     }
   }
 
@@ -108,10 +110,16 @@ export class Session implements Conversation, Attempt {
   #flushSoon(): void {
     if (this.#flushDue || this.transport.unsent === 0) return;
     this.#flushDue = true;
-    void Promise.resolve().then(() => {
-      this.#flushDue = false;
-      this.#flush();
-    });
+    (this.transport.sealing ?? Promise.resolve()).then(
+      () => {
+        this.#flushDue = false;
+        this.#flush();
+      },
+      (fault) => {
+        this.#fault = fault;
+        this.close();
+      },
+    );
   }
 
   async expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>> {
@@ -131,14 +139,16 @@ export class Session implements Conversation, Attempt {
       }
       this.#flush();
       const bytes = await this.#stream?.read();
-      if (!bytes) throw new SshError('closed', 'the server closed the connection');
+      if (!bytes) throw this.#fault ?? new SshError('closed', 'the server closed the connection');
       this.transport.receive(bytes);
       this.onReceive?.();
     }
   }
 
   #flush(): void {
-    const bytes = this.#closed ? undefined : this.transport.takeOutput();
+    if (this.#closed) return;
+    if (this.transport.sealing) this.#flushSoon();
+    const bytes = this.transport.takeOutput();
     if (!bytes) return;
     this.#writing += bytes.length;
     this.#stream?.write(bytes, () => {
@@ -153,6 +163,6 @@ export class Session implements Conversation, Attempt {
   }
 
   #checkOpen(): void {
-    if (this.#closed) throw new SshError('closed', 'the connection is closed');
+    if (this.#closed) throw this.#fault ?? new SshError('closed', 'the connection is closed');
   }
 }

@@ -1,19 +1,11 @@
 // Modular exponentiation for Diffie-Hellman, on BigInt. Node's createDiffieHellman would first test the
 // server's prime, which blocks the process for seconds. Even this takes tens of milliseconds at 8192 bits,
-// so one exponentiation runs at a time, in short slices, and other connections are served in between.
+// so it runs in short slices, and other connections are served in between.
 
 const SLICE_MS = 4;
 
-let queue: Promise<unknown> = Promise.resolve();
-
-export function modPow(base: bigint, exponent: bigint, modulus: bigint): Promise<bigint> {
-  const result = queue.then(() => exponentiate(base, exponent, modulus));
-  queue = result.catch(() => {});
-  return result;
-}
-
 /** Four bits a step, with the same multiplications whatever the bits are. BigInt itself is not constant-time. */
-async function exponentiate(base: bigint, exponent: bigint, modulus: bigint): Promise<bigint> {
+export async function modPow(base: bigint, exponent: bigint, modulus: bigint): Promise<bigint> {
   const powers = [1n];
   for (let i = 1; i < 16; i++) powers.push(((powers[i - 1] as bigint) * base) % modulus);
   let result = 1n;

@@ -1,11 +1,20 @@
-// The provider on node:crypto. What that module can do differs between Node, its FIPS builds, Bun and Deno,
-// so each primitive is tried once, and replaced by the portable one if it fails.
+// The provider on node:crypto. Whatever that module lacks in this runtime comes from the portable provider.
 
 import crypto from 'node:crypto';
-import { concat, EMPTY, fromHex } from '../wire/bytes.js';
-import { toJwk } from './jwk.js';
+import { concat } from '../wire/bytes.js';
+import { ed25519SignerTrial, ed25519VerifyTrial, firstWorking, orElse, provedOnce, x25519Trial } from './fallback.js';
+import { toJwk, toPkcs8 } from './jwk.js';
 import { modPow } from './modpow.js';
-import type { EcPublic, HashName, KeyShare, Keystream, Primitives, RsaPublic } from './primitives.js';
+import {
+  type ChaCha20,
+  type EcPublic,
+  type HashName,
+  type KeyShare,
+  type Keystream,
+  type Primitives,
+  present,
+  type RsaPublic,
+} from './primitives.js';
 
 const OPENSSL_CURVES = { 'P-256': 'prime256v1', 'P-384': 'secp384r1', 'P-521': 'secp521r1' };
 const GCM_TAG = 16;
@@ -16,30 +25,29 @@ const base64url = (bytes: Uint8Array): string => Buffer.from(bytes).toString('ba
 /** Loaded on first use: most runs need none of it. */
 export const loadFallbacks = async (): Promise<Primitives> => (await import('./portable.js')).portableCrypto;
 
-type Fallible = Exclude<keyof Primitives, 'random' | 'hash'>;
+type Fallible = Exclude<keyof Primitives, 'random' | 'hash' | 'aesByTables'>;
 type Implementation<K extends Fallible> = NonNullable<Primitives[K]>;
+type Call = (...args: unknown[]) => Promise<unknown>;
 
-/** The first candidate that passes `trial`, or else the portable provider's. Decided on first use. */
-function firstWorking<K extends Fallible>(
-  name: K,
-  trial: (candidate: Implementation<K>) => Promise<unknown>,
-  ...candidates: Implementation<K>[]
-): Implementation<K> {
-  type Call = (...args: unknown[]) => Promise<unknown>;
-  let chosen: Call | undefined;
-  let choosing: Promise<Call> | undefined;
-  const choose = async (): Promise<Call> => {
-    for (const candidate of candidates) {
-      if (await trial(candidate).catch(() => false)) return candidate as Call;
-    }
-    return (await loadFallbacks())[name] as Call;
-  };
-  const first: Call = async (...args) => {
-    choosing ??= choose();
-    chosen = await choosing;
-    return chosen(...args);
-  };
-  return ((...args: unknown[]) => (chosen ?? first)(...args)) as Implementation<K>;
+function portable<K extends Fallible>(name: K): Implementation<K> {
+  const call: Call = async (...args) => (present((await loadFallbacks())[name]) as Call)(...args);
+  return call as Implementation<K>;
+}
+
+function orPortable<K extends Fallible>(name: K, native: Implementation<K>): Implementation<K> {
+  return orElse(native as Call, portable(name) as Call) as Implementation<K>;
+}
+
+let queue: Promise<unknown> = Promise.resolve();
+
+/**
+ * Long sums run one at a time, so that however many a scan has, its other connections are served in between.
+ * The portable provider has no such queue: in a Worker, one request must not wait for another's timer.
+ */
+function inTurn<T>(work: () => Promise<T>): Promise<T> {
+  const result = queue.then(() => new Promise((resume) => setImmediate(resume))).then(work);
+  queue = result.catch(() => {});
+  return result;
 }
 
 function succeeds(attempt: () => unknown): boolean {
@@ -55,10 +63,8 @@ function publicJwk(crv: 'X25519' | 'Ed25519', raw: Uint8Array): crypto.JsonWebKe
   return { format: 'jwk', key: { kty: 'OKP', crv, x: base64url(raw) } };
 }
 
-/** RFC 8410 §7: in PKCS#8, the raw key follows a fixed header whose last arc names the curve. */
-function importPkcs8(arc: '6e' | '70', raw: Uint8Array): crypto.KeyObject {
-  const key = Buffer.concat([fromHex(`302e020100300506032b65${arc}04220420`), raw]);
-  return crypto.createPrivateKey({ format: 'der', type: 'pkcs8', key });
+function importPkcs8(curve: 'X25519' | 'Ed25519', raw: Uint8Array): crypto.KeyObject {
+  return crypto.createPrivateKey({ format: 'der', type: 'pkcs8', key: Buffer.from(toPkcs8(curve, raw)) });
 }
 
 function exportPublic(privateKey: crypto.KeyObject): Uint8Array {
@@ -94,13 +100,6 @@ function chained(name: string, key: Uint8Array, iv: Uint8Array, encrypt: boolean
   return (input) => cipher.update(input);
 }
 
-const nativeHmac: Primitives['hmac'] = async (name, key) => {
-  return (...parts) => parts.reduce((mac, part) => mac.update(part), crypto.createHmac(name, key)).digest();
-};
-
-/** A FIPS build refuses MD5 alone. */
-const hasMd5 = (): boolean => succeeds(() => crypto.createHmac('md5', zeros(16)));
-
 const pool = { bytes: zeros(0), used: 0 };
 
 /** A call into OpenSSL costs as much for 8 bytes as for 4,096. Each byte is given out once, and then wiped. */
@@ -117,59 +116,80 @@ function random(length: number): Uint8Array {
 }
 
 export const nodeCrypto: Primitives = {
-  modPow,
+  modPow: (base, exponent, modulus) => inTurn(() => modPow(base, exponent, modulus)),
   random,
   hash: (name, data) => crypto.hash(name, data, 'buffer'),
-  hmac: async (name, key) => (name === 'md5' && !hasMd5() ? (await loadFallbacks()).hmac : nativeHmac)(name, key),
-  pbkdf2: async (name, password, salt, rounds, length) => crypto.pbkdf2Sync(password, salt, rounds, length, name),
+  hmac: orPortable('hmac', async (name, key) => {
+    // The first is made now, to learn if the hash is refused, as MD5 is in a FIPS build.
+    let unused: ReturnType<typeof crypto.createHmac> | undefined = crypto.createHmac(name, key);
+    return (...parts) => {
+      const mac = unused ?? crypto.createHmac(name, key);
+      unused = undefined;
+      for (const part of parts) mac.update(part);
+      return mac.digest();
+    };
+  }),
+  pbkdf2: orPortable('pbkdf2', async (name, password, salt, rounds, length) =>
+    crypto.pbkdf2Sync(password, salt, rounds, length, name),
+  ),
 
   x25519: firstWorking(
-    'x25519',
-    async (x25519) => {
-      const share = await x25519(zeros(32));
-      return share.agree(share.publicKey);
-    },
-    // A JWK imports ten times faster than DER, where the runtime will work out the public half by itself.
-    async (secret) =>
-      x25519Share(
-        crypto.createPrivateKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', d: base64url(secret), x: '' } }),
-      ),
-    async (secret) => x25519Share(importPkcs8('6e', secret)),
+    x25519Trial,
+    [
+      // A JWK imports ten times faster than DER, where the runtime will work out the public half by itself.
+      async (secret) =>
+        x25519Share(
+          crypto.createPrivateKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', d: base64url(secret), x: '' } }),
+        ),
+      async (secret) => x25519Share(importPkcs8('X25519', secret)),
+    ],
+    portable('x25519'),
   ),
-  mlkem768: async (seed) => (await loadFallbacks()).mlkem768(seed),
-  async ecdh(curve) {
-    const pair = crypto.createECDH(OPENSSL_CURVES[curve]);
-    return { publicKey: pair.generateKeys(), agree: async (peer) => pair.computeSecret(peer) };
+  mlkem768: portable('mlkem768'),
+  async sntrup761() {
+    const { sntrup761 } = await import('./sntrup761.js');
+    const { publicKey, agree } = await inTurn(async () => sntrup761(nodeCrypto));
+    return { publicKey, agree: (ciphertext) => inTurn(() => agree(ciphertext)) };
   },
+  ecdh: orPortable(
+    'ecdh',
+    provedOnce(async (curve) => {
+      const pair = crypto.createECDH(OPENSSL_CURVES[curve]);
+      return { publicKey: pair.generateKeys(), agree: async (peer) => pair.computeSecret(peer) };
+    }),
+  ),
 
   ed25519Verify: firstWorking(
-    'ed25519Verify',
-    (check) => check(zeros(32), EMPTY, zeros(64)).then(() => true),
-    async (publicKey, data, signature) => crypto.verify(null, data, publicJwk('Ed25519', publicKey), signature),
+    ed25519VerifyTrial,
+    [async (publicKey, data, signature) => crypto.verify(null, data, publicJwk('Ed25519', publicKey), signature)],
+    portable('ed25519Verify'),
   ),
   ed25519Signer: firstWorking(
-    'ed25519Signer',
-    async (signer) => (await signer(zeros(32))).sign(EMPTY),
-    async (seed) => {
-      const key = importPkcs8('70', seed);
-      return { publicKey: exportPublic(key), sign: (data) => crypto.sign(null, data, key) };
-    },
+    ed25519SignerTrial,
+    [
+      async (seed) => {
+        const key = importPkcs8('Ed25519', seed);
+        return { publicKey: exportPublic(key), sign: (data) => crypto.sign(null, data, key) };
+      },
+    ],
+    portable('ed25519Signer'),
   ),
-  ecdsaVerify: verify,
+  ecdsaVerify: orPortable('ecdsaVerify', verify),
   rsaVerify: verify,
-  ecdsaSign: sign,
-  rsaSign: sign,
+  ecdsaSign: orPortable('ecdsaSign', sign),
+  rsaSign: orPortable('rsaSign', sign),
 
-  aesCtr: async (key, iv) => chained(`aes-${key.length * 8}-ctr`, key, iv, true),
-  aesCbc: async (key, iv, encrypt) => chained(`aes-${key.length * 8}-cbc`, key, iv, encrypt),
+  aesCtr: orPortable('aesCtr', async (key, iv) => chained(`aes-${key.length * 8}-ctr`, key, iv, true)),
+  aesCbc: orPortable('aesCbc', async (key, iv, encrypt) => chained(`aes-${key.length * 8}-cbc`, key, iv, encrypt)),
   // There is no fallback for 3DES, so it must be known before the offer is made.
   get tripleDesCbc(): Primitives['tripleDesCbc'] {
     if (!succeeds(() => chained('des-ede3-cbc', zeros(24), zeros(8), true))) return undefined;
     return async (key, iv, encrypt) => chained('des-ede3-cbc', key, iv, encrypt);
   },
-  async aesGcm(key) {
-    const name = key.length === 16 ? 'aes-128-gcm' : 'aes-256-gcm';
+  aesGcm: orPortable('aesGcm', async (key) => {
+    const name = `aes-${key.length * 8}-gcm` as crypto.CipherGCMTypes;
     const secret = crypto.createSecretKey(key);
+    crypto.createCipheriv(name, secret, zeros(12)); // A refusal must come now, and not at the first packet.
     return {
       seal(nonce, associated, plaintext) {
         const cipher = crypto.createCipheriv(name, secret, nonce).setAAD(associated);
@@ -182,13 +202,13 @@ export const nodeCrypto: Primitives = {
         return succeeds(() => cipher.final()) ? plaintext : undefined;
       },
     };
-  },
-  chacha20: firstWorking(
-    'chacha20',
-    async (chacha20) => (await chacha20())(zeros(32), zeros(8), 0, zeros(1)),
+  }),
+  chacha20: orPortable('chacha20', async () => {
     // OpenSSL's IV is the state's last row: a little-endian counter, then the nonce.
-    async () => (key, nonce, counter, input) =>
-      crypto.createCipheriv('chacha20', key, concat([Uint8Array.of(counter), zeros(7), nonce])).update(input),
-  ),
-  poly1305: async () => (await loadFallbacks()).poly1305(),
+    const chacha20: ChaCha20 = (key, nonce, counter, input) =>
+      crypto.createCipheriv('chacha20', key, concat([Uint8Array.of(counter), zeros(7), nonce])).update(input);
+    chacha20(zeros(32), zeros(8), 0, zeros(1));
+    return chacha20;
+  }),
+  poly1305: portable('poly1305'),
 };

@@ -1,4 +1,4 @@
-// The provider for any runtime: tweetnacl, noble and WebCrypto. No Node API, WASM or eval.
+// The provider for any runtime: WebCrypto where that works, and else tweetnacl and noble. No Node API, WASM or eval.
 
 import { cbc, ctr, gcm } from '@noble/ciphers/aes.js';
 import { chacha20orig } from '@noble/ciphers/chacha.js';
@@ -9,9 +9,11 @@ import { sha256, sha384, sha512 } from '@noble/hashes/sha2.js';
 import { ml_kem768 } from '@noble/post-quantum/ml-kem.js';
 import nacl from 'tweetnacl';
 import { increment } from '../wire/bytes.js';
+import { aesGcmTrial, ed25519SignerTrial, ed25519VerifyTrial, firstWorking, x25519Trial } from './fallback.js';
 import { modPow } from './modpow.js';
 import type { Primitives } from './primitives.js';
-import { webCryptoPrimitives } from './webcrypto.js';
+import { sntrup761 } from './sntrup761.js';
+import * as web from './webcrypto.js';
 
 const HASHES = { md5, sha1, sha256, sha384, sha512 };
 const AES_BLOCK = 16;
@@ -21,8 +23,8 @@ interface LowLevel {
   crypto_onetimeauth(tag: Uint8Array, at: 0, data: Uint8Array, from: 0, length: number, key: Uint8Array): void;
 }
 
-export const portableCrypto: Primitives = {
-  ...webCryptoPrimitives(globalThis.crypto?.subtle),
+/** All that JavaScript alone can do. */
+export const scriptCrypto: Primitives = {
   modPow,
   random: (length) => crypto.getRandomValues(new Uint8Array(length)),
   hash: (name, data) => HASHES[name](data),
@@ -39,12 +41,14 @@ export const portableCrypto: Primitives = {
     const { publicKey, secretKey } = ml_kem768.keygen(seed);
     return { publicKey, agree: async (ciphertext) => ml_kem768.decapsulate(ciphertext, secretKey) };
   },
+  sntrup761: async () => sntrup761(scriptCrypto),
   ed25519Verify: async (publicKey, data, signature) => nacl.sign.detached.verify(data, signature, publicKey),
   async ed25519Signer(seed) {
     const { publicKey, secretKey } = nacl.sign.keyPair.fromSeed(seed);
     return { publicKey, sign: (data) => nacl.sign.detached(data, secretKey) };
   },
 
+  aesByTables: ['ctr', 'cbc', 'gcm'],
   // noble's modes do one message each, so the counter or the chaining block is carried here.
   async aesCtr(key, iv) {
     const counter = new Uint8Array(iv);
@@ -88,3 +92,16 @@ export const portableCrypto: Primitives = {
     };
   },
 };
+
+export const portableCrypto: Primitives = globalThis.crypto?.subtle
+  ? {
+      ...scriptCrypto,
+      ...web.nativeOnly,
+      x25519: firstWorking(x25519Trial, [web.x25519FromJwk, web.x25519FromPkcs8], scriptCrypto.x25519),
+      ed25519Verify: firstWorking(ed25519VerifyTrial, [web.ed25519Verify], scriptCrypto.ed25519Verify),
+      ed25519Signer: firstWorking(ed25519SignerTrial, [web.ed25519Signer], scriptCrypto.ed25519Signer),
+      // A probe's few blocks of AES-CTR hide nothing, and cost less than one call to WebCrypto.
+      aesByTables: ['ctr', 'cbc'],
+      aesGcm: firstWorking(aesGcmTrial, [web.aesGcm], scriptCrypto.aesGcm),
+    }
+  : scriptCrypto;

@@ -17,11 +17,23 @@ export interface KeyShare {
 /** A cipher in progress: each call takes whole blocks and goes on where the last one stopped. */
 export type Keystream = (input: Uint8Array) => Uint8Array;
 
+/** At once from node:crypto and from JavaScript, later from WebCrypto. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** Not by `instanceof`, which fails in a test runner's sandbox, and where a framework has replaced Promise. */
+export const isPromise = <T>(value: Awaitable<T>): value is Promise<T> =>
+  typeof (value as Promise<T> | undefined)?.then === 'function';
+
+/** Goes on at once where it can: a promise for each packet would slow the providers that need none. */
+export function after<T, U>(value: Awaitable<T>, next: (value: T) => U): Awaitable<U> {
+  return isPromise(value) ? value.then(next) : next(value);
+}
+
 export interface Gcm {
   /** Returns the ciphertext and the tag. */
-  seal(nonce: Uint8Array, associated: Uint8Array, plaintext: Uint8Array): Uint8Array[];
+  seal(nonce: Uint8Array, associated: Uint8Array, plaintext: Uint8Array): Awaitable<Uint8Array[]>;
   /** Takes the ciphertext with the tag behind it. Undefined if the tag is wrong. */
-  open(nonce: Uint8Array, associated: Uint8Array, sealed: Uint8Array): Uint8Array | undefined;
+  open(nonce: Uint8Array, associated: Uint8Array, sealed: Uint8Array): Awaitable<Uint8Array | undefined>;
 }
 
 /** The original ChaCha20, with a nonce of 8 bytes. */
@@ -34,7 +46,7 @@ export type EcPublic = { curve: Curve } & Numbers<'x' | 'y'>;
 export type EcPrivate = EcPublic & Numbers<'d'>;
 export type DsaPublic = Numbers<'p' | 'q' | 'g' | 'y'>;
 
-/** An ECDSA signature is r and s at full width, one after the other. */
+/** An ECDSA signature is r and s at full width, one after the other. A rejection means "cannot tell". */
 type Verify<Key> = (key: Key, hash: HashName, data: Uint8Array, signature: Uint8Array) => Promise<boolean>;
 type Sign<Key> = (key: Key, hash: HashName, data: Uint8Array) => Promise<Uint8Array>;
 
@@ -47,16 +59,20 @@ export interface Primitives {
   x25519(secret: Uint8Array): Promise<KeyShare>;
   /** The "peer" of `agree` is the ciphertext. The seed has 64 bytes. */
   mlkem768(seed: Uint8Array): Promise<KeyShare>;
+  /** So is this one's. */
+  sntrup761(): Promise<KeyShare>;
   ecdh?(curve: Curve): Promise<KeyShare>;
   modPow(base: bigint, exponent: bigint, modulus: bigint): Promise<bigint>;
 
   ed25519Verify(publicKey: Uint8Array, data: Uint8Array, signature: Uint8Array): Promise<boolean>;
-  ed25519Signer(seed: Uint8Array): Promise<{ publicKey: Uint8Array; sign(data: Uint8Array): Uint8Array }>;
+  ed25519Signer(seed: Uint8Array): Promise<{ publicKey: Uint8Array; sign(data: Uint8Array): Awaitable<Uint8Array> }>;
   ecdsaVerify?: Verify<EcPublic>;
   ecdsaSign?: Sign<EcPrivate>;
   rsaVerify?: Verify<RsaPublic>;
   rsaSign?: Sign<RsaPrivate>;
 
+  /** The modes in which AES is JavaScript. Its tables are slow, and can leak a key through the CPU's cache. */
+  readonly aesByTables?: readonly ('ctr' | 'cbc' | 'gcm')[];
   aesCtr(key: Uint8Array, iv: Uint8Array): Promise<Keystream>;
   aesCbc(key: Uint8Array, iv: Uint8Array, encrypt: boolean): Promise<Keystream>;
   tripleDesCbc?(key: Uint8Array, iv: Uint8Array, encrypt: boolean): Promise<Keystream>;

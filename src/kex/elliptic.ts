@@ -1,8 +1,9 @@
-// The methods that swap one share each way: X25519, the NIST curves, and ML-KEM joined with X25519.
+// The methods that swap one share each way: X25519, the NIST curves, and the post-quantum hybrids.
 
 import { type Curve, type HashName, type KeyShare, type Primitives, present } from '../crypto/primitives.js';
 import { concat } from '../wire/bytes.js';
 import { mpint, string } from '../wire/codec.js';
+import { SshError } from '../wire/error.js';
 import { compose } from '../wire/message.js';
 import { KexEcdhInit, KexEcdhReply } from '../wire/transport-messages.js';
 import { agree, HASH_PREFIX, type KexMethod, type Outcome, round } from './method.js';
@@ -12,23 +13,24 @@ const CLASSIC_HASH = { ...HASH_PREFIX, Q_C: string, Q_S: string, K: mpint };
 /** A hybrid's K is a hash, and keeps its width. */
 const HYBRID_HASH = { ...CLASSIC_HASH, K: string };
 
-const MLKEM768_CIPHERTEXT = 1088;
+const X25519_BYTES = 32;
 
 function swapShares(
   layout: Outcome['layout'],
   generate: (crypto: Primitives) => Promise<KeyShare>,
+  secretOf = agree,
 ): KexMethod['start'] {
   return async (crypto) => {
     const share = await generate(crypto);
     const Q_C = share.publicKey;
     return round(compose(KexEcdhInit, { Q_C }), KexEcdhReply, async ({ K_S, Q_S, signature }) => {
-      const K = await agree(share, Q_S);
+      const K = await secretOf(share, Q_S);
       return { kind: 'outcome', layout, values: { K_S, Q_C, Q_S, K }, signature };
     });
   };
 }
 
-const x25519 = (crypto: Primitives): Promise<KeyShare> => crypto.x25519(crypto.random(32));
+const x25519 = (crypto: Primitives): Promise<KeyShare> => crypto.x25519(crypto.random(X25519_BYTES));
 
 /** RFC 8731 */
 export function curve25519(name: string): KexMethod {
@@ -40,20 +42,38 @@ export function nistCurve(name: string, curve: Curve, hash: HashName): KexMethod
   return { name, hash, needs: 'ecdh', start: swapShares(CLASSIC_HASH, (crypto) => present(crypto.ecdh)(curve)) };
 }
 
-/** draft-ietf-sshm-mlkem-hybrid-kex: both shares side by side, and the hash of both secrets. */
-export const mlkem768x25519: KexMethod = {
-  name: 'mlkem768x25519-sha256',
-  hash: 'sha256',
-  start: swapShares(HYBRID_HASH, async (crypto) => {
-    const lattice = await crypto.mlkem768(crypto.random(64));
+/** A key encapsulation beside X25519: both shares side by side, and the hash of both secrets. */
+function hybrid(
+  name: string,
+  hash: HashName,
+  ciphertextBytes: number,
+  generate: (crypto: Primitives) => Promise<KeyShare>,
+): KexMethod {
+  const both = async (crypto: Primitives): Promise<KeyShare> => {
+    const lattice = await generate(crypto);
     const curve = await x25519(crypto);
     return {
       publicKey: concat([lattice.publicKey, curve.publicKey]),
       async agree(peer) {
-        const first = await agree(lattice, peer.subarray(0, MLKEM768_CIPHERTEXT));
-        const second = await agree(curve, peer.subarray(MLKEM768_CIPHERTEXT));
-        return crypto.hash('sha256', concat([first, second]));
+        const due = ciphertextBytes + X25519_BYTES;
+        if (peer.length !== due) {
+          throw new SshError('protocol', `the server's key share is invalid: it has ${peer.length} bytes, not ${due}`);
+        }
+        const first = await lattice.agree(peer.subarray(0, ciphertextBytes));
+        const second = await agree(curve, peer.subarray(ciphertextBytes));
+        return crypto.hash(hash, concat([first, second]));
       },
     };
-  }),
-};
+  };
+  return { name, hash, start: swapShares(HYBRID_HASH, both, (share, peer) => share.agree(peer)) };
+}
+
+/** draft-ietf-sshm-mlkem-hybrid-kex */
+export function mlkem768x25519(name: string): KexMethod {
+  return hybrid(name, 'sha256', 1088, (crypto) => crypto.mlkem768(crypto.random(64)));
+}
+
+/** RFC 9941 */
+export function sntrup761x25519(name: string): KexMethod {
+  return hybrid(name, 'sha512', 1039, (crypto) => crypto.sntrup761());
+}

@@ -50,9 +50,10 @@ export function round<M extends Message>(
 
 /** The shared secret. One of all zeros means that the server sent a point of small order (RFC 8731 §3). */
 export async function agree(share: KeyShare, peer: Uint8Array): Promise<Uint8Array> {
-  const secret = await share.agree(peer).catch(() => undefined);
-  if (!secret || secret.reduce((bits, byte) => bits | byte, 0) === 0) {
-    throw new SshError('protocol', "the server's key share is invalid, or gives a shared secret of zero");
-  }
-  return secret;
+  const secret = await share.agree(peer).catch(async () => {
+    // Before the server is blamed, the provider must take a point that is surely good.
+    await share.agree(share.publicKey);
+  });
+  if (secret && secret.reduce((bits, byte) => bits | byte, 0) !== 0) return secret;
+  throw new SshError('protocol', "the server's key share is invalid, or gives a shared secret of zero");
 }

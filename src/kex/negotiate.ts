@@ -21,6 +21,8 @@ export interface Algorithms<Cipher extends CipherLike, Mac extends Algorithm> {
   readonly cipher: readonly Cipher[];
   readonly mac: readonly Mac[];
   readonly compression: readonly Algorithm[];
+  /** The names that would be here too, if the runtime could do them. */
+  readonly lacking?: readonly string[];
 }
 
 export interface Agreement<Cipher, Mac> {
@@ -89,7 +91,9 @@ export function negotiate<Cipher extends CipherLike, Mac extends Algorithm>(
     const chosen = client.find(({ name }) => server.includes(name));
     report?.({ category, client: names(client), server, chosen: chosen?.name ?? null });
     if (chosen) return chosen;
-    throw new SshError('no-common-algorithm', `no common ${category}: the server offers ${quote(server.join(), 400)}`);
+    const lacking = ours.lacking?.filter((name) => server.includes(name)).join(', ');
+    const problem = `no common ${category}: the server offers ${quote(server.join(), 400)}`;
+    throw new SshError('no-common-algorithm', lacking ? `${problem}, and this runtime lacks ${lacking}` : problem);
   }
   function direction(way: 'Server' | 'Client', label: string) {
     const cipher = choose(`cipher (${label})`, ours.cipher, theirs[`ciphersTo${way}`]);

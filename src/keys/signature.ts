@@ -1,7 +1,9 @@
 import { dsaVerify } from '../crypto/dsa.js';
 import { type Algorithm, CURVE_BYTES, type HashName, type Primitives, present } from '../crypto/primitives.js';
+import { rsaVerify } from '../crypto/rsa.js';
 import { concat, padZeros, stripZeros } from '../wire/bytes.js';
 import { decode, mpint, string, text } from '../wire/codec.js';
+import { unsupported } from '../wire/error.js';
 import type { KeyMaterial, PublicKey } from './public-key.js';
 
 export interface SignatureAlgorithm extends Algorithm {
@@ -20,16 +22,19 @@ export const SIGNATURE_ALGORITHMS: readonly SignatureAlgorithm[] = [
   ecdsa('nistp256', 'sha256'), // RFC 5656 §6.2.1
   ecdsa('nistp384', 'sha384'),
   ecdsa('nistp521', 'sha512'),
-  { name: 'rsa-sha2-512', keyType: 'ssh-rsa', hash: 'sha512', needs: 'rsaVerify' }, // RFC 8332
-  { name: 'rsa-sha2-256', keyType: 'ssh-rsa', hash: 'sha256', needs: 'rsaVerify' },
-  { name: 'ssh-rsa', keyType: 'ssh-rsa', hash: 'sha1', needs: 'rsaVerify', legacy: true }, // RFC 4253 §6.6
+  { name: 'rsa-sha2-512', keyType: 'ssh-rsa', hash: 'sha512' }, // RFC 8332
+  { name: 'rsa-sha2-256', keyType: 'ssh-rsa', hash: 'sha256' },
+  { name: 'ssh-rsa', keyType: 'ssh-rsa', hash: 'sha1', legacy: true }, // RFC 4253 §6.6
   { name: 'ssh-dss', keyType: 'ssh-dss', hash: 'sha1', legacy: true },
 ];
 
 export const Signature = { algorithm: text, value: string };
 export const EcdsaValue = { r: mpint, s: mpint };
 
-/** Checks a signature by the algorithm that it states. Returns that algorithm, or undefined if the check fails. */
+/**
+ * Checks a signature by the algorithm that it states. Returns that algorithm, or undefined if the signature is bad.
+ * Where the runtime cannot tell, it throws.
+ */
 export async function verifySignature(
   crypto: Primitives,
   key: PublicKey,
@@ -45,12 +50,22 @@ export async function verifySignature(
   if (algorithm?.keyType !== key.type) return undefined;
   try {
     return (await verifyValue(crypto, key.material, algorithm.hash, data, value)) ? algorithm : undefined;
-  } catch {
-    return undefined; // Providers throw on a point off the curve or a value of the wrong size.
+  } catch (cause) {
+    throw unsupported(name, cause);
   }
 }
 
-function verifyValue(
+/** r and s at full width; undefined if they are malformed. */
+function widen(value: Uint8Array, size: number): Uint8Array | undefined {
+  try {
+    const { r, s } = decode(EcdsaValue, value, 'the signature');
+    return r.length > size || s.length > size ? undefined : concat([padZeros(r, size), padZeros(s, size)]);
+  } catch {
+    return undefined;
+  }
+}
+
+async function verifyValue(
   crypto: Primitives,
   key: KeyMaterial,
   hash: HashName,
@@ -59,16 +74,19 @@ function verifyValue(
 ): Promise<boolean> {
   switch (key.kind) {
     case 'ed25519':
-      return crypto.ed25519Verify(key.parts, data, value);
+      return value.length === 64 && (await crypto.ed25519Verify(key.parts, data, value));
     case 'ecdsa': {
-      const { r, s } = decode(EcdsaValue, value, 'the signature');
-      const size = CURVE_BYTES[key.parts.curve];
-      return present(crypto.ecdsaVerify)(key.parts, hash, data, concat([padZeros(r, size), padZeros(s, size)]));
+      const wide = widen(value, CURVE_BYTES[key.parts.curve]);
+      return wide !== undefined && present(crypto.ecdsaVerify)(key.parts, hash, data, wide);
     }
-    case 'rsa':
+    case 'rsa': {
       // RFC 8332 §3 wants the full width of the modulus, but allows for servers that drop leading zeros.
-      return present(crypto.rsaVerify)(key.parts, hash, data, padZeros(stripZeros(value), key.parts.n.length));
+      const wide = padZeros(stripZeros(value), key.parts.n.length);
+      // A runtime that refuses a key or a hash may throw, or may just say no.
+      const passed = await crypto.rsaVerify?.(key.parts, hash, data, wide).catch(() => false);
+      return passed || rsaVerify(crypto, key.parts, hash, data, wide);
+    }
     case 'dsa':
-      return dsaVerify(key.parts, crypto.hash(hash, data), value);
+      return dsaVerify(crypto, key.parts, data, value);
   }
 }

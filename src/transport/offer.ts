@@ -8,6 +8,7 @@ import type { Algorithms } from '../kex/negotiate.js';
 import { CERTIFICATE_SUFFIX } from '../keys/public-key.js';
 import { SIGNATURE_ALGORITHMS, type SignatureAlgorithm } from '../keys/signature.js';
 import { CIPHERS, type Cipher, MACS, type Mac } from './ciphers.js';
+import type { Offered } from './facts.js';
 
 export interface Offer extends Algorithms<Cipher, Mac>, GroupSizes {
   /** Whether to go on when the server signs with another algorithm than it agreed to. */
@@ -20,11 +21,16 @@ export function prefer<T>(list: readonly T[], wanted: (entry: T) => boolean): T[
 }
 
 function usable(crypto: Primitives, legacy: boolean): Omit<Algorithms<Cipher, Mac>, 'compression'> {
-  const pick = <T extends Algorithm>(list: readonly T[]): T[] =>
-    list.filter((algorithm) => (legacy || !algorithm.legacy) && (!algorithm.needs || crypto[algorithm.needs]));
+  const lacking: string[] = [];
+  const pick = <T extends Algorithm>(list: readonly T[]): T[] => {
+    const wanted = list.filter((algorithm) => legacy || !algorithm.legacy);
+    const able = wanted.filter(({ needs }) => !needs || crypto[needs]);
+    for (const algorithm of wanted) if (!able.includes(algorithm)) lacking.push(algorithm.name);
+    return able;
+  };
   const certified = (plain: SignatureAlgorithm) => ({ ...plain, name: plain.name + CERTIFICATE_SUFFIX });
   const hostKey = pick([...SIGNATURE_ALGORITHMS, ...SIGNATURE_ALGORITHMS.map(certified)]);
-  return { kex: pick(KEX_METHODS), hostKey, cipher: pick(CIPHERS), mac: pick(MACS) };
+  return { kex: pick(KEX_METHODS), hostKey, cipher: pick(CIPHERS), mac: pick(MACS), lacking };
 }
 
 const probeOffers = new WeakMap<Primitives, Offer>();
@@ -44,12 +50,14 @@ export function probeOffer(crypto: Primitives): Offer {
 }
 
 export function loginOffer(crypto: Primitives, legacy: boolean): Offer {
-  const { kex, hostKey, cipher, mac } = usable(crypto, legacy);
+  const { kex, cipher, mac, ...others } = usable(crypto, legacy);
+  // AES-GCM is the fastest. ChaCha20 is open to Terrapin without strict kex, so only AES by tables is worse.
+  const fastFirst = prefer(cipher, ({ name }) => name.includes('gcm'));
+  const byTables = (name: string) => crypto.aesByTables?.some((mode) => name.includes(mode));
   return {
+    ...others,
     kex: prefer(kex, ({ name }) => isPostQuantum(name)),
-    hostKey,
-    // AES-GCM is the fastest. ChaCha20 stays behind AES-CTR: without strict kex it is open to Terrapin.
-    cipher: prefer(cipher, ({ name }) => name.includes('gcm')),
+    cipher: prefer(fastFirst, ({ name, legacy }) => !legacy && !byTables(name)),
     mac: prefer(mac, ({ etm, legacy }) => etm && !legacy),
     compression: [{ name: 'none' }],
     minGroupBits: legacy ? 1024 : 2048,
@@ -64,4 +72,20 @@ export function adaptToServer(offer: Offer, version: string): Offer {
   // OpenSSH 6.5 and 6.6 misencode one curve25519 secret in 512, so with them it goes last.
   if (!/^SSH-[\d.]+-OpenSSH_6\.(5|6(?!\.1))/.test(version)) return offer;
   return { ...offer, kex: prefer(offer.kex, ({ name }) => !name.startsWith('curve25519')) };
+}
+
+/** AES-CTR wins the negotiation even where the server has only MACs that we lack. An AEAD cipher needs none. */
+export function withoutMacs(offer: Offer, server: Offered): Offer | undefined {
+  if (offer.mac.some(({ name }) => server.mac.includes(name))) return undefined;
+  const shared = offer.cipher.filter(({ name }) => server.cipher.includes(name));
+  const cipher = shared.filter(({ aead }) => aead);
+  return cipher.length > 0 && !shared[0]?.aead ? { ...offer, cipher } : undefined;
+}
+
+/** The offer less an algorithm that has no fallback and that the runtime failed at, if the server takes another. */
+export function without(offer: Offer, failed: Algorithm, server: Offered): Offer | undefined {
+  const category = offer.kex.some((method) => method === failed) ? 'kex' : 'hostKey';
+  const others = offer[category].filter((algorithm) => algorithm !== failed);
+  if (!failed.needs || others.length === offer[category].length) return undefined;
+  return others.some(({ name }) => server[category].includes(name)) ? { ...offer, [category]: others } : undefined;
 }

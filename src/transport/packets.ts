@@ -2,6 +2,7 @@
 //
 //   uint32 packet_length | byte padding_length | payload | random padding | MAC
 
+import { type Awaitable, after } from '../crypto/primitives.js';
 import { setUint32 } from '../wire/bytes.js';
 import { SshError } from '../wire/error.js';
 import type { ByteQueue } from '../wire/queue.js';
@@ -34,17 +35,19 @@ class Direction {
     if (strict) this.sequence = 0;
   }
 
-  protected count(payload: Uint8Array, body: Uint8Array, wire: Uint8Array[]): Packet {
-    const { sequence, protection } = this;
+  /** Returns the packet's number. */
+  protected count(length: number): number {
+    const { sequence } = this;
     this.sequence = (sequence + 1) >>> 0;
-    this.bytes += 4 + body.length;
-    return { sequence, payload, body, wire, protection };
+    this.bytes += length;
+    return sequence;
   }
 }
 
 export class PacketWriter extends Direction {
-  seal(payload: Uint8Array, random: (length: number) => Uint8Array): Packet {
-    const { blockSize, lengthApart } = this.protection;
+  seal(payload: Uint8Array, random: (length: number) => Uint8Array): Awaitable<Packet> {
+    const { protection } = this;
+    const { blockSize, lengthApart } = protection;
     const unpadded = (lengthApart ? 1 : 5) + payload.length;
     const padding = MIN_PADDING + ((blockSize - ((unpadded + MIN_PADDING) % blockSize)) % blockSize);
     const packet = new Uint8Array(5 + payload.length + padding);
@@ -52,7 +55,8 @@ export class PacketWriter extends Direction {
     packet[4] = padding;
     packet.set(payload, 5);
     packet.set(random(padding), 5 + payload.length);
-    return this.count(payload, packet.subarray(4), this.protection.seal(this.sequence, packet));
+    const [sequence, body] = [this.count(packet.length), packet.subarray(4)];
+    return after(protection.seal(sequence, packet), (wire) => ({ sequence, payload, body, wire, protection }));
   }
 }
 
@@ -61,21 +65,24 @@ export class PacketReader extends Direction {
   #length: number | undefined;
 
   /** The next packet, or undefined until all of it is in. */
-  open(input: ByteQueue): Packet | undefined {
+  open(input: ByteQueue): Awaitable<Packet> | undefined {
     this.#length ??= this.#readLength(input);
     if (this.#length === undefined) return undefined;
-    const size = 4 + this.#length + this.protection.tagSize;
+    const { protection } = this;
+    const size = 4 + this.#length + protection.tagSize;
     if (input.length < size) return undefined;
+    const sequence = this.count(4 + this.#length);
     this.#length = undefined;
 
     const wire = input.take(size);
-    const body = this.protection.open(this.sequence, wire);
-    if (!body) throw new SshError('protocol', `packet ${this.sequence} has a bad MAC: it was damaged or tampered with`);
-    const padding = body[0] ?? 0;
-    if (padding < MIN_PADDING || padding > body.length - 2) {
-      throw new SshError('protocol', `impossible padding of ${padding} bytes in a packet of ${body.length}`);
-    }
-    return this.count(body.subarray(1, body.length - padding), body, [wire]);
+    return after(protection.open(sequence, wire), (body) => {
+      if (!body) throw new SshError('protocol', `packet ${sequence} has a bad MAC: it was damaged or tampered with`);
+      const padding = body[0] ?? 0;
+      if (padding < MIN_PADDING || padding > body.length - 2) {
+        throw new SshError('protocol', `impossible padding of ${padding} bytes in a packet of ${body.length}`);
+      }
+      return { sequence, payload: body.subarray(1, body.length - padding), body, wire: [wire], protection };
+    });
   }
 
   #readLength(input: ByteQueue): number | undefined {

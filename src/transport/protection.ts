@@ -1,7 +1,7 @@
 // The ways in which a packet is encrypted and authenticated. They differ in what they do with the four
 // bytes of packet_length, which the receiver must read before it can know where the MAC is.
 
-import type { ChaCha20, Gcm, Keystream } from '../crypto/primitives.js';
+import { type Awaitable, after, type ChaCha20, type Gcm, type Keystream } from '../crypto/primitives.js';
 import { concat, equal, getUint32, increment, setUint32 } from '../wire/bytes.js';
 
 /** The protection of one direction. It is used either to seal or to open, never both. */
@@ -12,11 +12,11 @@ export interface Protection {
   readonly lengthEncrypted: boolean;
   readonly tagSize: number;
   /** The parts of the packet as it goes on the wire. */
-  seal(sequence: number, packet: Uint8Array): Uint8Array[];
+  seal(sequence: number, packet: Uint8Array): Awaitable<Uint8Array[]>;
   /** packet_length, from the first block or, if it is apart, the first four bytes. Called once a packet. */
   length(sequence: number, head: Uint8Array): number;
   /** All that follows packet_length, decrypted; undefined if the MAC is wrong. */
-  open(sequence: number, wire: Uint8Array): Uint8Array | undefined;
+  open(sequence: number, wire: Uint8Array): Awaitable<Uint8Array | undefined>;
 }
 
 export interface Authenticator {
@@ -93,7 +93,7 @@ export function galoisCounter(gcm: Gcm, iv: Uint8Array): Protection {
     tagSize: 16,
     seal(_sequence, packet) {
       const length = packet.subarray(0, 4);
-      return advance([length, ...gcm.seal(nonce, length, packet.subarray(4))]);
+      return advance(after(gcm.seal(nonce, length, packet.subarray(4)), (sealed) => [length, ...sealed]));
     },
     length: clearLength,
     open: (_sequence, wire) => advance(gcm.open(nonce, wire.subarray(0, 4), wire.subarray(4))),

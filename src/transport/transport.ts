@@ -12,13 +12,13 @@
 //
 // `send` may be called at any time. What cannot go out yet is held, and follows our NEWKEYS in one flight.
 
-import type { Primitives } from '../crypto/primitives.js';
+import { type Algorithm, isPromise, type Primitives } from '../crypto/primitives.js';
 import type { Round } from '../kex/method.js';
 import { type Agreement, negotiate, propose, STRICT_SERVER } from '../kex/negotiate.js';
 import { hashExchange, type Transcript, type VerifiedExchange, verifyExchange } from '../kex/verify.js';
 import { fingerprint, withoutCertificateSuffix } from '../keys/public-key.js';
-import { concat, EMPTY, equal } from '../wire/bytes.js';
-import { type Phase, SshError } from '../wire/error.js';
+import { EMPTY, equal } from '../wire/bytes.js';
+import { type Phase, SshError, unsupported } from '../wire/error.js';
 import { compose, type Decoded, type Message, type Outgoing, parse } from '../wire/message.js';
 import { ByteQueue } from '../wire/queue.js';
 import { quote } from '../wire/text.js';
@@ -27,7 +27,8 @@ import { Success } from '../wire/userauth-messages.js';
 import { Allowance } from './allowance.js';
 import { type Cipher, type Mac, protect } from './ciphers.js';
 import { type Facts, noteExtensions, summariseAgreement, summariseProposal } from './facts.js';
-import { adaptToServer, type Offer } from './offer.js';
+import { adaptToServer, type Offer, without, withoutMacs } from './offer.js';
+import { Outbox } from './outbox.js';
 import { type Packet, PacketReader, PacketWriter } from './packets.js';
 import { type Protection, UNPROTECTED } from './protection.js';
 import type { Tracer } from './tracer.js';
@@ -55,9 +56,6 @@ type State =
   | { name: 'newkeys'; inbound: Protection } // Our NEWKEYS is out, and theirs is due.
   | { name: 'open' };
 
-/** The memory that a held message takes, however small it is. */
-const costOf = ({ payload }: Outgoing): number => 256 + payload.length;
-
 const ANY_TIME: readonly Message[] = [Disconnect, Ignore, Debug, Unimplemented, ExtInfo];
 const isKexNumber = (number: number): boolean => number >= 20 && number <= 49;
 
@@ -65,17 +63,18 @@ export class Transport {
   readonly facts: Facts;
   /** The first exchange hash (RFC 4253 §7.2). */
   sessionId: Uint8Array = EMPTY;
-  /** Bytes that wait here, ready or held. */
-  unsent = 0;
+  /** Set if the first key exchange failed over an algorithm, and a new connection with this offer would avoid it. */
+  secondOffer: Offer | undefined;
 
   readonly #options: TransportOptions;
   readonly #input = new ByteQueue();
   readonly #reader = new PacketReader();
   readonly #writer = new PacketWriter();
+  readonly #outbox: Outbox;
   #offer: Offer;
   #state: State;
-  #output: Uint8Array[] = [];
-  #held: Outgoing[] = [];
+  /** What the provider is at work on, to be named if it throws. */
+  #using: Algorithm = { name: 'cryptography' };
   #serverVersion: Uint8Array = EMPTY;
   #strict = false;
   /** Gone once the server has let us in. */
@@ -84,6 +83,7 @@ export class Transport {
   constructor(options: TransportOptions) {
     this.#options = options;
     this.#offer = options.offer;
+    this.#outbox = new Outbox(options.tracer);
     const reader = new VersionReader(this.#input);
     this.#state = { name: 'version', reader };
     const { preamble } = reader;
@@ -111,6 +111,16 @@ export class Transport {
     return Math.max(this.#reader.bytes, this.#writer.bytes);
   }
 
+  /** Bytes that wait here. */
+  get unsent(): number {
+    return this.#outbox.bytes;
+  }
+
+  /** Set while WebCrypto seals what was sent. When it settles, `takeOutput` has more. */
+  get sealing(): Promise<void> | undefined {
+    return this.#outbox.sealing;
+  }
+
   get #inClear(): boolean {
     return this.#reader.protection === UNPROTECTED;
   }
@@ -120,18 +130,12 @@ export class Transport {
   }
 
   send(outgoing: Outgoing): void {
-    if (this.holding) {
-      this.#held.push(outgoing);
-      this.unsent += costOf(outgoing);
-    } else this.#transmit(outgoing);
+    if (this.holding) this.#outbox.hold(outgoing);
+    else this.#transmit(outgoing);
   }
 
   takeOutput(): Uint8Array | undefined {
-    if (this.#output.length === 0) return undefined;
-    const bytes = concat(this.#output);
-    this.#output = [];
-    this.unsent -= bytes.length;
-    return bytes;
+    return this.#outbox.take();
   }
 
   /** Starts a new key exchange, unless one is under way (RFC 4253 §9). */
@@ -152,15 +156,26 @@ export class Transport {
 
   /** Asking for NEWKEYS tells when an exchange has ended. A call must settle before the next is made. */
   async next<M extends Message>(wanted: readonly M[]): Promise<Decoded<M> | undefined> {
-    for (;;) {
-      if (this.#state.name === 'version' && !this.#readVersion(this.#state.reader)) return undefined;
-      const packet = this.#reader.open(this.#input);
-      if (!packet) return undefined;
-      const message = this.#admit(packet, wanted);
-      if (!message) continue;
-      if (isKexNumber(message.number)) await this.#advanceKex(packet);
-      if (message.number === Success.number) this.#allowance = undefined;
-      if (wanted.includes(message as M)) return parse(message as M, packet.payload);
+    try {
+      for (;;) {
+        if (this.sealing) await this.sealing;
+        if (this.#state.name === 'version' && !this.#readVersion(this.#state.reader)) return undefined;
+        const opened = this.#reader.open(this.#input);
+        if (!opened) return undefined;
+        const packet = isPromise(opened) ? await opened : opened;
+        const message = this.#admit(packet, wanted);
+        if (!message) continue;
+        if (isKexNumber(message.number)) await this.#advanceKex(packet);
+        if (message.number === Success.number) this.#allowance = undefined;
+        if (wanted.includes(message as M)) return parse(message as M, packet.payload);
+      }
+    } catch (cause) {
+      // The engine itself throws only SshErrors, so anything else is from the provider.
+      const fault = unsupported(this.#using.name, cause);
+      const server = this.#inClear && this.facts.offered;
+      if (server && fault.code === 'unsupported') this.secondOffer = without(this.#offer, this.#using, server);
+      if (server && fault.code === 'no-common-algorithm') this.secondOffer = withoutMacs(this.#offer, server);
+      throw fault;
     }
   }
 
@@ -246,6 +261,7 @@ export class Transport {
       tracer && ((choice) => tracer.emit({ type: 'choice', ...choice })),
     );
     this.facts.negotiated = summariseAgreement(agreement, this.#strict);
+    this.#using = agreement.kex;
     const round = await agreement.kex.start(crypto, this.#offer);
     const transcript = { V_C: CLIENT_LINE.bytes, V_S: this.#serverVersion, I_C, I_S };
     this.#state = { name: 'exchange', transcript, agreement, round };
@@ -262,8 +278,10 @@ export class Transport {
     const { kex, hostKey: agreed } = state.agreement;
     const hash = hashExchange(crypto, kex.hash, state.transcript, step);
     tracer?.exchangeHash(hash);
+    this.#using = agreed;
     const verified = await verifyExchange(crypto, hash, agreed).catch((error) => {
-      tracer?.emit({ type: 'signature', algorithm: agreed.name, fingerprint: null, valid: false });
+      const judged = error.code !== 'unsupported';
+      if (judged) tracer?.emit({ type: 'signature', algorithm: agreed.name, fingerprint: null, valid: false });
       throw error;
     });
     const { hostKey, signedWith } = verified;
@@ -294,20 +312,18 @@ export class Transport {
       tracer?.key(letter, key);
       return key;
     };
+    this.#using = agreement.toServer.cipher;
     const outbound = await protect(crypto, agreement.toServer, true, derive);
     const inbound = await protect(crypto, agreement.toClient, false, derive);
     this.#transmit(compose(NewKeys, {}));
     this.#writer.install(outbound, this.#strict);
     this.#state = { name: 'newkeys', inbound };
-    for (const outgoing of this.#held.splice(0)) {
-      this.unsent -= costOf(outgoing);
-      this.#transmit(outgoing);
-    }
+    for (const outgoing of this.#outbox.release()) this.#transmit(outgoing);
   }
 
   #sendVersion(): void {
     this.#options.tracer?.line('client', CLIENT_LINE);
-    this.#emit([CLIENT_LINE.raw]);
+    this.#outbox.addBytes(CLIENT_LINE.raw);
   }
 
   #sendKexInit(): Uint8Array {
@@ -318,16 +334,11 @@ export class Transport {
   }
 
   #transmit(outgoing: Outgoing): void {
-    const packet = this.#writer.seal(outgoing.payload, this.#options.crypto.random);
-    outgoing.sequence = packet.sequence;
-    this.#options.tracer?.packet('client', packet, outgoing.message);
-    this.#emit(packet.wire);
-  }
-
-  #emit(parts: Uint8Array[]): void {
-    for (const part of parts) {
-      this.#output.push(part);
-      this.unsent += part.length;
+    outgoing.sequence = this.#writer.sequence;
+    try {
+      this.#outbox.addPacket(outgoing, this.#writer.seal(outgoing.payload, this.#options.crypto.random));
+    } catch (cause) {
+      throw unsupported('encryption', cause);
     }
   }
 }

@@ -1,3 +1,5 @@
+import { printable } from './text.js';
+
 export type ErrorCode =
   | 'invalid-target'
   | 'dns'
@@ -10,6 +12,7 @@ export type ErrorCode =
   | 'not-ssh'
   | 'ssh1-only'
   | 'no-common-algorithm'
+  | 'unsupported'
   | 'bad-signature'
   | 'protocol'
   | 'disconnected'
@@ -46,6 +49,12 @@ export function aborted(signal?: AbortSignal, phase?: Phase): SshError {
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
+}
+
+/** Whatever else a provider of primitives throws is this runtime's lack, and no fault of the server's. */
+export function unsupported(what: string, cause: unknown): SshError {
+  if (cause instanceof SshError) return cause;
+  return new SshError('unsupported', `this runtime failed at ${what}: ${printable(messageOf(cause))}`, { cause });
 }
 
 /** Runs code that the caller gave us. Whatever it throws ends the operation as an `SshError`. */
