@@ -25,6 +25,9 @@ const file = (name, content) => {
 };
 
 let [keys, password, open, evil, silent, closed] = [];
+/** One of our own ports, as an address of a block. */
+const swept = (target) => [target.replace(':', '/31:'), '--exclude', '127.0.0.0'];
+
 beforeAll(async () => {
   const target = async (script) => (await startScripted(script)).target;
   keys = await target({ methods: 'publickey' });
@@ -139,9 +142,10 @@ test.each([
   [0, () => [open, keys, '--allow', 'none,publickey']],
   [3, () => [keys, closed, '--allow', 'publickey']],
   [3, () => [keys, '10.0.0.010', '--allow', 'publickey']],
-  [0, () => [keys, closed.replace(':', '/32:'), '--allow', 'publickey']],
-  [3, () => [keys, silent.replace(':', '/32:'), '-t', '1', '--allow', 'publickey']],
-  [3, () => [closed.replace(':', '/32:'), '--allow', 'publickey']],
+  [0, () => [keys, ...swept(closed), '--allow', 'publickey']],
+  [3, () => [keys, closed.replace(':', '/32:'), '--allow', 'publickey']],
+  [3, () => [keys, ...swept(silent), '-t', '1', '--allow', 'publickey']],
+  [3, () => [...swept(closed), '--allow', 'publickey']],
   [3, () => ['--allow', 'publickey']],
 ])('a policy ends in status %i (%#)', async (status, args) => {
   expect((await sshprobe(args())).status).toBe(status);

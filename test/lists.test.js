@@ -1,7 +1,7 @@
 // Targets and lists, through --list, which touches no network.
 
 import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { probe } from '../dist/index.js';
 import { sshprobe, tempDir } from './support/system.js';
@@ -58,11 +58,55 @@ const UNUSABLE = [
 ];
 
 test('an unusable line gets a message with its file, line and cause, and the run goes on', async () => {
-  const { lines, stderr, status } = await list([...UNUSABLE, 'good'].join('\n'));
+  const { lines, stderr, status } = await list([...UNUSABLE, 'good'].join('\n'), '-v');
   expect([lines, status]).toEqual([['root@good:22'], 0]);
   expect(stderr.split('\n').slice(0, -1)).toEqual(
     UNUSABLE.map((_, i) => expect.stringMatching(`^sshprobe: stdin:${i + 1}: invalid target .*: `)),
   );
+});
+
+test('warnings are summed up after ten', async () => {
+  const { stderr } = await list(`good\n${'db1:0\n'.repeat(25)}`);
+  expect(stderr.split('\n').slice(9)).toEqual([
+    expect.stringContaining('stdin:11: '),
+    'sshprobe: and 15 more like those above; -v shows each unusable target',
+    '',
+  ]);
+});
+
+test.each(['198.51.100.253-', '192.0.2-3.20-21', '192.0.2,3.1', '10.*.0.1', '192.0.2.1,3-5'])(
+  "nmap's octet list %s is named, and not misread",
+  async (text) => {
+    expect(await list(`good\n${text}\n`)).toMatchObject({
+      lines: ['root@good:22'],
+      stderr: expect.stringContaining('octet lists are not read'),
+    });
+  },
+);
+
+test('a line may hold several addresses, or a star', async () => {
+  const { lines } = await list('10.0.0.1 10.0.0.2,10.0.0.3\tNone\n10.0.1.*\n');
+  expect([lines.length, lines[2], lines.at(-1)]).toEqual([259, 'root@10.0.0.3:22', 'root@10.0.1.255:22']);
+});
+
+test('--exclude-file leaves out all that a file of any format names', async () => {
+  const path = join(tempDir(), 'out');
+  for (const content of [
+    '10.0.0.1\ndb1 # old\n',
+    'host,note\n10.0.0.1/24,x\ndb1.,y\n',
+    '[a]\nx ansible_host=10.0.0.1 ansible_user=me\nDB1\n',
+  ]) {
+    writeFileSync(path, content);
+    expect((await list('10.0.0.1-2\ndb1\n', '--exclude-file', path)).lines).toEqual(['root@10.0.0.2:22']);
+  }
+  writeFileSync(path, '10.0.0.1\n10.0.0.300\n');
+  expect(await list('db1\n', '--exclude-file', path)).toMatchObject({
+    status: 2,
+    stdout: '',
+    stderr: expect.stringContaining(':2: cannot exclude'),
+  });
+  const mistaken = await sshprobe(['--list', 'db1', '--exclude', 'out'], { cwd: dirname(path) });
+  expect(mistaken.stderr).toContain('--exclude-file');
 });
 
 test.each(UNUSABLE)('%s is never resolved or dialled', async (text) => {
@@ -112,8 +156,8 @@ test.each([
   writeFileSync(path, content);
   const { lines, stderr } = await list('', '-f', path);
   expect(lines).toEqual(['root@10.0.0.1:22', 'root@10.0.0.2:2222']);
-  const warning = name.includes('legacy') ? '--encoding' : name.includes('title') ? 'taken as a title' : '';
-  expect(stderr).toEqual(warning && expect.stringContaining(warning));
+  const warning = { legacy: '--encoding', title: 'taken as a title', nmap: 'port 80' }[/legacy|title|nmap/.exec(name)];
+  expect(stderr.replace(/.*taking the host from.*\n/, '')).toEqual(warning ? expect.stringContaining(warning) : '');
 });
 
 test('--encoding names a code page', async () => {
@@ -177,10 +221,14 @@ test('an IPv4 address written as IPv6 is excluded as that address', async () => 
   expect(lines).toEqual(['root@[::a00:1]:22']);
 });
 
-test('a file with no targets, as a failed export leaves, gives a warning', async () => {
+test('a file with no targets, as a failed export leaves, is refused', async () => {
   const path = join(tempDir(), 'hosts.csv');
   writeFileSync(path, 'host,port\n');
-  expect(await sshprobe(['-f', path])).toMatchObject({ stdout: '', stderr: `sshprobe: ${path} holds no targets\n` });
+  expect(await sshprobe(['-f', path])).toMatchObject({
+    status: 2,
+    stdout: '',
+    stderr: expect.stringContaining('holds no targets'),
+  });
 });
 
 test.each(['Inventory 2026', 'December 2026,,', 'Exported,2026', 'db2'])(

@@ -63,7 +63,8 @@ export function joinTarget(place: string, portCell?: string, userCell?: string):
   if (given.port && given.port !== port) throw invalidTarget(`the row names two ports, ${given.port} and ${port}`);
   const user = given.user ?? userCell;
   const host = given.port === null ? `unix:${given.host}` : port ? `${bracket(given.host)}:${port}` : given.host;
-  return user ? `${user}@${host}` : host;
+  if (!user) return host;
+  return /\s/.test(user) ? `ssh://${encodeURIComponent(user)}@${host}` : `${user}@${host}`;
 }
 
 /** Exactly one host: where a format has no blocks or ranges, text that looks like one is a fault. */

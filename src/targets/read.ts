@@ -111,7 +111,8 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
   const { head, text } = await peek(input, options, () => note(guessedEncoding));
   const format = inputFormat ?? recognise(name, head, columns);
   if (!format) {
-    const advice = 'give one target a line, or a table with a header, or name the format with --input-format';
+    const advice =
+      "give one target a line, or name a table's column with --columns host=NAME, or the format with --input-format";
     throw new RangeError(`${name} seems to be text of another kind than a list of hosts; ${advice}`);
   }
   const read = await READERS[format]();

@@ -9,16 +9,14 @@ import { toPlain, widthOf } from '../../dist/common/spans.js';
 import { nodeCrypto } from '../../dist/crypto/node.js';
 import { connect, probe, SshError } from '../../dist/index.js';
 import { findKnownHosts } from '../../dist/keys/known-hosts.js';
-import { readLines } from '../../dist/targets/lines.js';
-import { ListReader } from '../../dist/targets/list.js';
 import { Plan } from '../../dist/targets/plan.js';
 import { tracePage } from '../../dist/trace/page.js';
 import { stepsOf } from '../../dist/trace/steps.js';
 import { traceLines } from '../../dist/trace/terminal.js';
 import { loadIdentities } from '../../dist/userauth/identities.js';
+import { INVENTORY_PROPERTIES, readInput } from './inventories.js';
 import { readRecording, replay } from './replay.js';
 import { converse, DEFAULT_KEY, msg, Peer } from './scripted.js';
-import { collect } from './system.js';
 
 const recorded = Buffer.concat(readRecording().server);
 const expected = (await replay([recorded])).record;
@@ -115,12 +113,6 @@ const KNOWN_HOSTS = Buffer.from(
   `@revoked *,!b,|1|AAAA|AAAA ssh-ed25519 ${DEFAULT_KEY.blob.toString('base64')}\n|1|AAAA|AAAA a AAAA`,
 );
 
-async function readList(chunks) {
-  const reader = new ListReader('list');
-  const lines = (await collect(readLines(chunks))).flat();
-  return [...reader.read(lines), ...reader.end()];
-}
-
 export const PROPERTIES = {
   'any cutting of a recorded handshake gives the same result': fc.asyncProperty(cuts, async (places) => {
     assert.deepEqual((await replay(cut(recorded, places))).record, expected);
@@ -202,12 +194,15 @@ export const PROPERTIES = {
     cuts,
     async (list, changes, places) => {
       const bytes = mutate(list, changes);
-      const entries = await readList([bytes]);
-      assert.deepEqual(await readList(cut(bytes, places)), entries);
+      const { entries, refusal } = await readInput([bytes]);
+      const again = await readInput(cut(bytes, places));
+      assert.deepEqual([again.entries, again.refusal], [entries, refusal]);
       for (const entry of entries) {
         const [{ target }] = new Plan({ exclude: ['192.0.2.77'] }).jobs(entry);
         assert.ok(target.code === 'invalid-target' || target.host);
       }
     },
   ),
+
+  ...INVENTORY_PROPERTIES,
 };

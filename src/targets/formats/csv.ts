@@ -127,7 +127,7 @@ export async function* readCsv(source: Source): AsyncGenerator<Entry[]> {
     const wanted = columns
       ? `the column ${quote(columns.host[0] as string)}`
       : 'a column of hosts; name it with --columns host=NAME';
-    throw new RangeError(`${name} has no header with ${wanted}`);
+    throw new RangeError(`${name} starts with ${quote(head[0] ?? '', 400)}, and has no header with ${wanted}`);
   }
   const { heads, delimiter, index } = header;
   for (const [at, text] of head.slice(0, index).entries()) {
@@ -135,7 +135,10 @@ export async function* readCsv(source: Source): AsyncGenerator<Entry[]> {
     if (hostLike) note(`${name}:${at + 1}: ${quote(text, 80)} is taken as a title, not a host`);
   }
   const sample = new Rows(header);
-  const first = head.flatMap((text, at) => sample.add({ text, line: at + 1 })).slice(0, 1000);
+  const first = head
+    .slice(0, 20_000)
+    .flatMap((text, at) => sample.add({ text, line: at + 1 }))
+    .slice(0, 1000);
   const table = new Table(
     heads,
     first.map(({ cells }) => cells),
@@ -149,11 +152,7 @@ export async function* readCsv(source: Source): AsyncGenerator<Entry[]> {
         { text, line, fault: `a quote is out of place, so the lines up to ${lines.at(-1)?.line} cannot be read` },
       ];
     }
-    if (
-      cells.filter(isKnownHead).length > 1 &&
-      !cells.some(isAddressCell) &&
-      cells.every((cell) => !/^\d+$/.test(cell))
-    ) {
+    if (!cells.some((cell) => /^\d+$/.test(cell) || isAddressCell(cell)) && cells.filter(isKnownHead).length > 1) {
       throw new RangeError(`${name}:${line}: another table begins here; give each in a file of its own`);
     }
     // Under a lone header, "host,port" is as in a plain list.

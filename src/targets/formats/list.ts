@@ -13,7 +13,7 @@ const NOTHING = /^(None|null|NULL|#?N\/A|<none>)$/;
 const ADVICE: [RegExp, string][] = [
   [/\w\[\d+[-,\]]/, 'host ranges in brackets are not read; expand them first, as `nodeset -e -S "\\n"` does'],
   [
-    /^(?=[\d*,.-]+$)(?:[^.]+\.){3}[^.]*(?:-$|,\d+[,-])|^(?=[\d*,.-]+$)(?:\d+\.){0,2}\d*[*,-][^.]*\.(?:[^.]+\.){0,2}[^.]*[\d-]$/,
+    /^(?=[\d*,.-]+$)(?:(?:[^.]+\.){3}[^.]*(?:-$|,\d+[,-])|(?=(?:[^.]+\.){3}[^.]+$).*(?:[,-]\d*\.|\*\.\d))/,
     'octet lists are not read; write blocks (10.0.0.0/24) or ranges (10.0.0.10-50), one a line',
   ],
   [/[\s,;]/, 'write one target a line, as [user@]host[:port]; a table needs a header that names its columns'],
@@ -28,7 +28,7 @@ function isNumeric(word: string): boolean {
 
 /** One line that needs no other to be understood. An argument is such a line too. */
 export function readEntries(given: string): Entry[] {
-  if (/^[\w.:@/-]{1,300}$/.test(given) && !NOTHING.test(given)) return [{ text: given }];
+  if (/^(?![\d.]*-)[\w.:@/-]{1,300}$/.test(given) && !NOTHING.test(given)) return [{ text: given }];
   const line = clean(given).trim();
   if (isBlank(line)) return [];
   const sighting = readSighting(line);
