@@ -2,17 +2,18 @@
 
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { createReadStream, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectTcp } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { connect, run, runSync, SshError } from '../dist/index.js';
 import * as portable from '../dist/portable.js';
 import { dial } from './support/dial.js';
 import { describeWith } from './support/needs.js';
-import { startAsyncSsh, startWithKey } from './support/servers.js';
-import { execute, freePort, listen, ROOT } from './support/system.js';
+import { startAsyncSsh, startDropbear, startWithKey } from './support/servers.js';
+import { execute, freePort, listen, ROOT, tempDir } from './support/system.js';
 
 const CIPHERS = [
   'aes128-ctr',
@@ -41,7 +42,7 @@ describeWith('openssh', 'with OpenSSH', () => {
     server = await startWithKey([
       'ClientAliveInterval 1',
       'ClientAliveCountMax 2',
-      'MaxSessions 40',
+      'AcceptEnv APP_*',
       'Subsystem sftp internal-sftp',
     ]);
     client = await connect(server.login, server.options);
@@ -72,6 +73,49 @@ describeWith('openssh', 'with OpenSSH', () => {
       code: 'aborted',
     });
     expect((await client.run('echo alive')).stdout).toBe('alive\n');
+  });
+
+  test('an error holds the output so far, in the encoding of the run', async () => {
+    const script = 'echo out; echo err >&2; sleep 9';
+    const soFar = { code: 'timeout', stdout: 'out\n', stderr: 'err\n' };
+    const options = { ...server.options, timeout: 3000 };
+    const errors = [client.run(script, options), run(server.login, script, options)].map((ran) => ran.catch((e) => e));
+    expect(await Promise.all(errors)).toMatchObject([soFar, soFar]);
+    expect(() => runSync(server.login, script, options)).toThrow(expect.objectContaining(soFar));
+    await expect(client.run('yes', { maxOutput: 3, encoding: 'bytes' })).rejects.toMatchObject({
+      stdout: Uint8Array.of(121, 10, 121),
+    });
+  });
+
+  test('an input file that cannot be opened is an error, and the command is not started', async () => {
+    const [missing, copy] = [join(tempDir(), 'missing'), join(tempDir(), 'copy')];
+    const failure = { code: 'aborted', cause: { code: 'ENOENT' } };
+    const options = () => ({ ...server.options, stdin: createReadStream(missing) });
+    await expect(run(server.login, `cat > ${copy}`, options())).rejects.toMatchObject(failure);
+    await expect(client.run(`cat > ${copy}`, options())).rejects.toMatchObject(failure);
+    await expect(client.run('cat', { stdin: createReadStream(ROOT) })).rejects.toThrow(/EISDIR/);
+    expect(existsSync(copy)).toBe(false);
+    const path = join(ROOT, 'LICENSE');
+    expect((await client.run('cat', { stdin: createReadStream(path) })).stdout).toBe(readFileSync(path, 'utf8'));
+  });
+
+  test('pty gives the command a terminal, and env its variables', async () => {
+    const script = 'stty size; echo $TERM $APP_A >&2';
+    expect((await client.run(script, { pty: true })).stdout).toBe('24 80\r\nxterm\r\n');
+    const options = { pty: { term: 'vt100', columns: 132, rows: 50 }, env: { APP_A: 'grüße', OTHER: undefined } };
+    expect(await text((await client.exec(script, options)).stdout)).toBe('50 132\r\nvt100 grüße\r\n');
+    expect(runSync(server.login, script, { ...server.options, ...options }).stdout).toContain('vt100 grüße');
+  });
+
+  test('a refused env or pty names the setting, and the command is not run', async () => {
+    const mark = join(tempDir(), 'ran');
+    const refusal = (words) => ({ code: 'request-failed', message: expect.stringMatching(words) });
+    await expect(client.run(`touch ${mark}`, { env: { APP_A: '1', TOKEN: 'x' } })).rejects.toMatchObject(
+      refusal(/"TOKEN".*AcceptEnv/),
+    );
+    const { login, options } = await startWithKey(['PermitTTY no']);
+    await expect(run(login, `touch ${mark}`, { ...options, pty: true })).rejects.toMatchObject(refusal(/PermitTTY/));
+    expect(existsSync(mark)).toBe(false);
   });
 
   test('exec streams both ways', async () => {
@@ -160,6 +204,91 @@ describeWith('openssh', 'with OpenSSH', () => {
     expect(await echo(run, login, { ...options, legacy: true }, 6e6)).toBeGreaterThan(2);
     if (cipher !== '3des-cbc')
       expect(await echo(portable.run, login, { ...options, legacy: true, dial }, 2e6)).toBeGreaterThan(1);
+  });
+});
+
+describeWith('openssh', 'at the limit of sessions', () => {
+  async function limited(config) {
+    const { login, options } = await startWithKey(config);
+    const sent = [];
+    const onTrace = ({ from, name }) => from === 'client' && sent.push(name);
+    const client = await connect(login, { ...options, onTrace });
+    onTestFinished(() => client.close());
+    return { client, count: (name) => sent.filter((other) => other === name).length };
+  }
+
+  test.each([10, 1])('100 runs at once each run once, under MaxSessions %i', async (limit) => {
+    const { client, count } = await limited([`MaxSessions ${limit}`]);
+    const numbers = Array.from({ length: 100 }, (_, i) => `${i}\n`);
+    const results = await Promise.all(numbers.map((stdin) => client.run('cat', { stdin })));
+    expect(results.map(({ stdout }) => stdout)).toEqual(numbers);
+    expect(count('CHANNEL_REQUEST')).toBe(100);
+    expect(count('CHANNEL_OPEN')).toBeLessThan(500);
+  });
+
+  test.each([
+    [8, 10],
+    [1, 1],
+  ])('a pool of %i callers loses nothing under MaxSessions %i', async (callers, limit) => {
+    const { client, count } = await limited([`MaxSessions ${limit}`]);
+    const caller = async () => {
+      for (let i = 0; i < 6; i++) expect((await client.run('true')).exitCode).toBe(0);
+    };
+    await Promise.all(Array.from({ length: callers }, caller));
+    expect(count('CHANNEL_REQUEST')).toBe(callers * 6);
+  });
+
+  test('short runs get past a long one, through the session that is left', async () => {
+    const { client } = await limited(['MaxSessions 2']);
+    const input = new TransformStream();
+    const long = client.run('cat', { stdin: input.readable });
+    await Promise.all(Array.from({ length: 9 }, () => client.run('true')));
+    await input.writable.close();
+    expect((await long).exitCode).toBe(0);
+  });
+
+  test('a run waits for a session that we gave up, and can be aborted while it waits', async () => {
+    const { client, count } = await limited(['MaxSessions 1']);
+    const [controller, gate] = [new AbortController(), join(tempDir(), 'gate')];
+    await client.exec(`until [ -e ${gate} ]; do sleep 0.1; done`, { signal: controller.signal });
+    controller.abort();
+    const patient = client.run('echo patient');
+    await expect(client.run('echo hasty', { timeout: 300 })).rejects.toMatchObject({ code: 'timeout' });
+    writeFileSync(gate, '');
+    expect([(await patient).stdout, count('CHANNEL_REQUEST')]).toEqual(['patient\n', 2]);
+  });
+
+  test('with nothing to wait for, a refusal is an error', async () => {
+    const codes = async (client) =>
+      (await Promise.allSettled([1, 2, 3].map(() => client.run('true')))).map(({ reason }) => reason?.code);
+    expect(await codes((await limited(['MaxSessions 0'])).client)).toEqual(Array(3).fill('channel-open-failed'));
+    const { client } = await limited(['MaxSessions 1']);
+    const held = await client.exec('cat');
+    expect(await codes(client)).toEqual(Array(3).fill('channel-open-failed'));
+    await held.stdin.close();
+    await text(held.stdout);
+    expect(await codes(client)).toEqual(Array(3).fill(undefined));
+  });
+
+  test('the end of the connection reaches those who wait', async () => {
+    const { client } = await limited(['MaxSessions 1']);
+    const runs = ['sleep 0.5; kill -KILL $PPID', 'true', 'true'].map((command) => client.run(command));
+    expect((await Promise.allSettled(runs)).map(({ reason }) => reason.code)).toEqual(Array(3).fill('closed'));
+  });
+});
+
+describeWith(['dropbear', 'nss_wrapper', 'openssl'], 'with Dropbear', () => {
+  test('killSignal reaches the command on an abort, also when run closes the connection', async () => {
+    const { target, hostKey } = await startDropbear([], { name: 'tester', password: 'secret', keys: [] });
+    const [controller, log] = [new AbortController(), join(tempDir(), 'log')];
+    const script = `trap 'echo caught > ${log}; exit' USR1; echo ready > ${log}; for i in $(seq 600); do sleep 0.1; done`;
+    const options = { hostKey, password: 'secret', signal: controller.signal, killSignal: 'SIGUSR1' };
+    const ended = run(`tester@${target}`, script, options).catch((error) => error);
+    const logged = (line) => expect.poll(() => readFileSync(log, 'utf8'), { timeout: 50_000 }).toBe(line);
+    await logged('ready\n');
+    controller.abort();
+    expect((await ended).code).toBe('aborted');
+    await logged('caught\n');
   });
 });
 

@@ -3,13 +3,16 @@
 import { Notifier } from '../common/notifier.js';
 import type { Channel } from '../connection/channel.js';
 import { CONNECTION_MESSAGES, Connection } from '../connection/connection.js';
-import { type Command, exec } from '../connection/exec.js';
+import { type Command, type ExecOptions, exec } from '../connection/exec.js';
 import type { RequestData } from '../connection/fields.js';
 import { forwardIn, forwardOut, type Listener, type Tunnel } from '../connection/forward.js';
+import { Sessions } from '../connection/sessions.js';
 import type { Negotiated } from '../transport/facts.js';
 import { callbackFailed, SshError } from '../wire/error.js';
 import type { Outgoing } from '../wire/message.js';
 import { NewKeys } from '../wire/transport-messages.js';
+import { watchInput } from './input.js';
+import { type Lifetime, within } from './lifetime.js';
 import { collect, type Encoding, type RunOptions, type RunResult } from './run.js';
 import type { Session } from './session.js';
 import type { HostKey } from './trust.js';
@@ -48,6 +51,7 @@ export class Client {
 
   readonly #session: Session;
   readonly #connection: Connection;
+  readonly #sessions: Sessions;
   readonly #changes = new Notifier();
   readonly #rekeyBytes: number;
   readonly #keepaliveTimer: ReturnType<typeof setInterval> | undefined;
@@ -75,6 +79,7 @@ export class Client {
       congested: () => session.transport.holding || session.backlog > HIGH_WATER,
       changes: this.#changes,
     });
+    this.#sessions = new Sessions(this.#connection);
     this.closed = this.#connection.ended.promise.then((error) => (this.#closing ? null : error));
     session.onDrain = () => this.#changes.notify();
     session.onReceive = () => {
@@ -92,12 +97,19 @@ export class Client {
 
   /** Runs a command and collects its output. A non-zero exit is a result, not an error. */
   run<E extends Encoding = 'text'>(command: string, options: RunOptions<E> = {}): Promise<RunResult<E>> {
-    return collect((signal) => exec(this.#connection, command, signal), options);
+    return within(options, (lifetime) =>
+      this.runWithin(command, options, lifetime, watchInput(options.stdin, lifetime)),
+    );
+  }
+
+  /** @internal */
+  runWithin<E extends Encoding>(command: string, options: RunOptions<E>, lifetime: Lifetime, ready: Promise<void>) {
+    return collect(this.#sessions, command, options, lifetime, ready);
   }
 
   /** Starts a command and gives its streams. */
-  exec(command: string, { signal }: Cancellable = {}): Promise<Command> {
-    return exec(this.#connection, command, signal);
+  exec(command: string, options: ExecOptions = {}): Promise<Command> {
+    return exec(this.#sessions, command, options);
   }
 
   /** Has the server connect to a host and port. */
@@ -112,7 +124,7 @@ export class Client {
 
   /** Opens a channel of any type, such as a `session` for a subsystem or a terminal. */
   openChannel(type: string, data: RequestData = [], { signal }: Cancellable = {}): Promise<Channel> {
-    return this.#connection.open(type, data, signal);
+    return type === 'session' ? this.#sessions.open({ data, signal }) : this.#connection.open(type, data, signal);
   }
 
   /** Sends a global request, and gives the data in the reply. */

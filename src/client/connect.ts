@@ -1,6 +1,5 @@
 // A login, from top to bottom: read the keys, exchange keys, trust the server, authenticate.
 
-import { checkCommand } from '../connection/exec.js';
 import { present } from '../crypto/primitives.js';
 import type { Signer } from '../keys/signer.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
@@ -10,9 +9,10 @@ import { Dialogue } from '../userauth/none.js';
 import { callback, SshError } from '../wire/error.js';
 import { NewKeys } from '../wire/transport-messages.js';
 import { Client, type ClientOptions } from './client.js';
+import { watchInput } from './input.js';
 import { type Lifetime, within } from './lifetime.js';
 import type { Platform } from './platform.js';
-import type { Encoding, RunOptions, RunResult } from './run.js';
+import { checkRun, type Encoding, type RunOptions, type RunResult } from './run.js';
 import { Session, type SessionOptions } from './session.js';
 import { parseTarget } from './target.js';
 import { type HostKey, loadTrust, type TrustOptions } from './trust.js';
@@ -44,15 +44,14 @@ export function runOn<E extends Encoding = 'text'>(
   options: ConnectOptions & RunOptions<E>,
 ): Promise<RunResult<E>> {
   return within(options, async (lifetime) => {
-    checkCommand(command);
-    const loginOnly = options.timeout === undefined;
-    const client = await (loginOnly ? connectOn(platform, text, options) : login(platform, text, options, lifetime));
+    const ready = watchInput(options.stdin, lifetime);
+    checkRun(command, options);
+    const client = await within({ timeout: options.timeout === undefined ? LOGIN_TIMEOUT : Infinity }, (loggingIn) => {
+      lifetime.onEnd((reason) => loggingIn.end(reason));
+      return login(platform, text, options, loggingIn);
+    });
     try {
-      const { stdin, encoding, maxOutput } = options;
-      return await lifetime.guard(() => client.run(command, { stdin, encoding, maxOutput }));
-    } catch (error) {
-      if (error instanceof SshError) error.phase = 'connection';
-      throw error;
+      return await client.runWithin(command, options, lifetime, ready);
     } finally {
       await client.close();
     }

@@ -1,7 +1,7 @@
 // What both entry points export. All of it is promised to users.
 
 export type { Channel } from '../connection/channel.js';
-export type { Command, Exit } from '../connection/exec.js';
+export type { Command, ExecOptions, Exit } from '../connection/exec.js';
 export type { RequestData } from '../connection/fields.js';
 export type { IncomingTunnel, Listener, Tunnel } from '../connection/forward.js';
 export type { Signer } from '../keys/signer.js';

@@ -1,15 +1,15 @@
 // Runs a command to its end and collects its output.
 
-import type { Command, Exit } from '../connection/exec.js';
+import { type ExecOptions, type Exit, exec, prepare } from '../connection/exec.js';
+import type { Sessions } from '../connection/sessions.js';
 import { callbackFailed, SshError } from '../wire/error.js';
 import { ByteQueue } from '../wire/queue.js';
-import { type Limits, within } from './lifetime.js';
+import { type Chunk, feed, type Input } from './input.js';
+import type { Lifetime, Limits } from './lifetime.js';
 
 export type Encoding = 'text' | 'bytes';
-type Chunk = string | Uint8Array;
-type Input = Chunk | ReadableStream<Chunk> | AsyncIterable<Chunk>;
 
-export interface RunOptions<E extends Encoding = Encoding> extends Limits {
+export interface RunOptions<E extends Encoding = Encoding> extends Limits, Omit<ExecOptions, 'signal'> {
   /** Without it the command reads an empty input. */
   stdin?: Input;
   /** `text` is UTF-8, and the default. */
@@ -23,66 +23,70 @@ export interface RunResult<E extends Encoding = 'text'> extends Exit {
   stderr: E extends 'bytes' ? Uint8Array : string;
 }
 
+declare module '../wire/error.js' {
+  interface SshError {
+    /** From a `run` that got past the login: what the command had written, in the run's encoding. */
+    stdout?: string | Uint8Array;
+    stderr?: string | Uint8Array;
+  }
+}
+
 const MAX_OUTPUT = 64 * 1024 * 1024;
 
-export function collect<E extends Encoding>(
-  start: (signal: AbortSignal) => Promise<Command>,
-  options: RunOptions<E>,
-): Promise<RunResult<E>> {
-  const { stdin = '', encoding = 'text', maxOutput = MAX_OUTPUT } = options;
-  let total = 0;
+export function checkRun(command: string, options: RunOptions): void {
+  const { encoding = 'text' } = options;
+  if (encoding !== 'text' && encoding !== 'bytes') throw new RangeError('encoding must be "text" or "bytes"');
+  prepare(command, options);
+}
 
-  async function gather(stream: ReadableStream<Uint8Array>): Promise<Chunk> {
-    const output = new ByteQueue();
+/** The command is sent once its input is `ready`. */
+export async function collect<E extends Encoding>(
+  sessions: Sessions,
+  command: string,
+  options: RunOptions<E>,
+  lifetime: Lifetime,
+  ready: Promise<void>,
+): Promise<RunResult<E>> {
+  checkRun(command, options);
+  const { stdin = '', encoding, maxOutput = MAX_OUTPUT, pty, env, killSignal } = options;
+  const [stdout, stderr] = [new ByteQueue(), new ByteQueue()];
+  const controller = new AbortController();
+  const { signal } = controller;
+  lifetime.onEnd(() => controller.abort());
+
+  async function gather(stream: ReadableStream<Uint8Array>, output: ByteQueue): Promise<void> {
     const reader = stream.getReader();
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-      total += chunk.value.length;
-      if (total > maxOutput) {
+      const room = maxOutput - stdout.length - stderr.length;
+      output.push(chunk.value.length > room ? chunk.value.subarray(0, room) : chunk.value);
+      if (chunk.value.length > room) {
         throw new SshError('output-limit', `the command wrote over ${maxOutput} bytes; raise maxOutput, or use exec`);
       }
-      output.push(chunk.value);
     }
+  }
+
+  function take(output: ByteQueue): Chunk {
     const bytes = output.take(output.length);
     return encoding === 'bytes' ? new Uint8Array(bytes) : new TextDecoder('utf-8', { ignoreBOM: true }).decode(bytes);
   }
 
-  return within(options, (lifetime) => {
-    if (encoding !== 'text' && encoding !== 'bytes') throw new RangeError('encoding must be "text" or "bytes"');
-    const controller = new AbortController();
-    lifetime.onEnd(() => controller.abort());
-    const work = async (): Promise<RunResult<E>> => {
-      const command = await start(controller.signal);
-      feed(command.stdin, stdin, controller.signal).catch((cause) => lifetime.end(callbackFailed('stdin', cause)));
+  let gathering: Promise<void>[] = [];
+  try {
+    const [exit] = await lifetime.guard(async () => {
+      await ready;
+      const started = await exec(sessions, command, { signal, pty, env, killSignal, awaited: true });
+      feed(started.stdin, stdin, signal).catch((cause) => lifetime.end(callbackFailed('stdin', cause)));
       // Both streams are read at once, so that neither can fill the window while we wait on the other.
-      const [stdout, stderr, exit] = await Promise.all([
-        gather(command.stdout),
-        gather(command.stderr),
-        command.exited,
-      ]);
-      return { stdout, stderr, ...exit } as RunResult<E>;
-    };
-    return lifetime.guard(work).catch((error) => {
-      if (error instanceof SshError) error.phase = 'connection';
-      throw error;
+      gathering = [gather(started.stdout, stdout), gather(started.stderr, stderr)];
+      return Promise.all([started.exited, ...gathering]);
     });
-  });
-}
-
-/** Rejects only if the source fails. A command is free to exit without reading its input. */
-export async function feed(stdin: Command['stdin'], input: Input, signal: AbortSignal): Promise<void> {
-  const writer = stdin.getWriter();
-  for await (const chunk of chunksOf(input, signal)) {
-    const failure = await writer.write(chunk).catch((error: unknown) => error);
-    if (failure instanceof SshError) return;
-    if (failure) throw failure;
+    return { stdout: take(stdout), stderr: take(stderr), ...exit } as RunResult<E>;
+  } catch (error) {
+    if (!(error instanceof SshError)) throw error;
+    controller.abort();
+    await Promise.allSettled(gathering);
+    // A copy, since the end of a connection is one error to all its commands.
+    const own = new SshError(error.code, error.message, { phase: 'connection', cause: error.cause });
+    throw Object.assign(own, { stdout: take(stdout), stderr: take(stderr) });
   }
-  await writer.close().catch(() => {});
-}
-
-async function* chunksOf(input: Input, signal: AbortSignal): AsyncGenerator<Chunk> {
-  if (typeof input === 'string' || input instanceof Uint8Array) return yield input;
-  if (!('getReader' in input)) return yield* input;
-  const reader = input.getReader();
-  signal.addEventListener('abort', () => void reader.cancel().catch(() => {}));
-  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) yield chunk.value;
 }

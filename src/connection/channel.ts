@@ -7,9 +7,10 @@ import { Deferred, type Notifier } from '../common/notifier.js';
 import * as m from '../wire/connection-messages.js';
 import { SshError } from '../wire/error.js';
 import { compose, type Decoded, type Outgoing } from '../wire/message.js';
-import { encodeText, quote } from '../wire/text.js';
+import { quote } from '../wire/text.js';
 import { encodeData, type RequestData } from './fields.js';
 import { Inbox } from './inbox.js';
+import { Outbox } from './outbox.js';
 
 /** Our side's limits. The window is OpenSSH's too. */
 export const LOCAL = { window: 2 * 1024 * 1024, maxPacket: 128 * 1024 };
@@ -58,12 +59,25 @@ export interface Channel {
   close(): void;
 }
 
+/** A request that awaits its reply. */
+interface Pending {
+  type: string;
+  sent: Outgoing;
+  reply: Deferred<void>;
+  /** Whether it was taken as granted before the reply came. */
+  implied?: boolean;
+}
+
 export class ChannelEnd implements Channel {
   readonly readable: ReadableStream<Uint8Array>;
   readonly stderr: ReadableStream<Uint8Array>;
   readonly writable: WritableStream<Uint8Array | string>;
   readonly closed: Promise<void>;
   onRequest: Channel['onRequest'];
+  /** Resolves when the server no longer holds the channel, which may be long after we gave it up. */
+  readonly released: Promise<void>;
+  /** Some servers send output after their EOF. `readable` waits for that so long, unless the channel ends first. */
+  lingerMs = 0;
 
   readonly #link: Link;
   readonly #remote: Remote;
@@ -71,13 +85,17 @@ export class ChannelEnd implements Channel {
   readonly #isTunnel: boolean;
   readonly #data = new Inbox((bytes) => this.#reopen(bytes));
   readonly #errors = new Inbox((bytes) => this.#reopen(bytes));
+  readonly #outbox: Outbox;
   readonly #done = new Deferred<void>();
+  readonly #released = new Deferred<void>();
   /** Replies come in the order of the requests (RFC 4254 §5.4). */
-  readonly #pending: { type: string; reply: Deferred<void> }[] = [];
-  #writer!: WritableStreamDefaultController;
+  readonly #pending: Pending[] = [];
   #window = LOCAL.window;
   #consumed = 0;
-  #eof = { sent: false, received: false };
+  /** `passedOn` says that `readable` has ended at the server's EOF, and `broken` that output followed that EOF. */
+  #eof = { sent: false, received: false, passedOn: false, broken: false };
+  #linger: ReturnType<typeof setTimeout> | undefined;
+  #exited = false;
   /** Set once nothing more may be sent: after our CLOSE, or the end of the connection. */
   #shut: SshError | undefined;
 
@@ -88,13 +106,9 @@ export class ChannelEnd implements Channel {
     this.readable = this.#data.stream;
     this.stderr = this.#errors.stream;
     this.closed = this.#done.promise;
-    this.writable = new WritableStream({
-      start: (controller) => {
-        this.#writer = controller;
-        // `abort` would wait behind a write that is stuck on a closed window.
-        controller.signal?.addEventListener('abort', () => this.close());
-      },
-      write: (chunk) => this.#write(typeof chunk === 'string' ? encodeText(chunk) : chunk),
+    this.released = this.#released.promise;
+    this.#outbox = new Outbox({
+      write: (bytes) => this.#write(bytes),
       close: () => {
         this.#eof.sent = true;
         this.#send(compose(m.Eof, { channel: senderChannel }));
@@ -102,6 +116,12 @@ export class ChannelEnd implements Channel {
       },
       abort: () => this.close(),
     });
+    this.writable = this.#outbox.stream;
+  }
+
+  /** Whether its end has begun, on either side. */
+  get closing(): boolean {
+    return this.#shut !== undefined || this.#eof.received || this.#exited;
   }
 
   async request(type: string, data: RequestData = [], options: Parameters<Channel['request']>[2] = {}): Promise<void> {
@@ -110,39 +130,59 @@ export class ChannelEnd implements Channel {
     const reply = new Deferred<void>();
     return reply.unless(signal, () => {
       const channel = this.#remote.senderChannel;
-      this.#send(compose(m.ChannelRequest, { channel, type, wantReply, data: encodeData(data) }));
-      if (wantReply) this.#pending.push({ type, reply });
+      const message = type === 'env' ? m.EnvRequest : m.ChannelRequest;
+      const sent = compose(message, { channel, type, wantReply, data: encodeData(data) });
+      this.#send(sent);
+      if (wantReply) this.#pending.push({ type, sent, reply });
       else reply.resolve();
     });
   }
 
   close(): void {
+    clearTimeout(this.#linger);
     // OpenSSH answers only once the command has ended, and a reader must not wait for that.
     this.#data.end();
     this.#errors.end();
     if (this.#shut) return;
     this.#send(compose(m.Close, { channel: this.#remote.senderChannel }));
     this.#shut = new SshError('closed', 'the channel is closed', { phase: 'connection' });
+    this.#outbox.end(this.#shut, true);
     this.#link.changes.notify();
   }
 
   /** Ends it here and now, without waiting for the server. */
   abort(error: SshError): void {
     this.#finish(error);
+    this.#outbox.end(error, false);
     this.close();
     this.#shut = error;
-    this.#writer.error(error);
+  }
+
+  /** The connection has ended. Some servers hang up in place of CLOSE: after the exit status and EOF, that loses nothing. */
+  lose(error: SshError): void {
+    const whole = this.#exited && this.#eof.received && !this.#eof.broken;
+    if (whole && (error.code === 'closed' || error.code === 'disconnected')) this.#release();
+    else this.abort(error);
+    this.#released.resolve();
+  }
+
+  /** The server did not understand this packet. If that was a request of ours, no other reply will come. */
+  unimplemented(sequence: number): void {
+    const index = this.#pending.findIndex(({ sent }) => sent.sequence === sequence);
+    if (index >= 0) this.#refuse(this.#pending.splice(index, 1)[0]);
   }
 
   handle(message: Decoded<(typeof CHANNEL_MESSAGES)[number]>): void {
     switch (message.kind) {
       case 'CHANNEL_DATA':
-        if (this.#eof.received && message.data.length > 0) throw new SshError('protocol', 'channel data after its EOF');
-        this.#data.push(this.#charge(message.data));
+        if (this.#eof.passedOn && message.data.length > 0) {
+          this.abort(new SshError('protocol', 'the server sent output after its EOF', { phase: 'connection' }));
+        }
+        this.#data.push(this.#receive(message.data));
         break;
       case 'CHANNEL_EXTENDED_DATA':
-        if (message.dataType === STDERR) this.#errors.push(this.#charge(message.data));
-        else this.#reopen(this.#charge(message.data).length);
+        if (message.dataType === STDERR) this.#errors.push(this.#receive(message.data));
+        else this.#reopen(this.#receive(message.data).length);
         break;
       case 'CHANNEL_WINDOW_ADJUST':
         this.#remote.window = Math.min(this.#remote.window + message.bytes, 2 ** 32 - 1);
@@ -151,14 +191,18 @@ export class ChannelEnd implements Channel {
       case 'CHANNEL_EOF':
         // stderr ends only with the channel, since old servers go on writing to it.
         this.#eof.received = true;
-        this.#data.end();
-        this.#closeIfIdle();
+        if (this.lingerMs === 0) this.#passOnEof();
+        else if (this.lingerMs < Infinity && !this.#shut)
+          this.#linger ??= setTimeout(() => this.#passOnEof(), this.lingerMs);
         break;
       case 'CHANNEL_CLOSE':
-        this.close();
-        this.#finish();
+        this.#release();
         break;
       case 'CHANNEL_REQUEST': {
+        if (message.type === 'exit-status' || message.type === 'exit-signal') {
+          this.#exited = true;
+          this.#noteRunning();
+        }
         const reply = this.onRequest?.(message.type, message.data) === true ? m.ChannelSuccess : m.ChannelFailure;
         if (message.wantReply) this.#send(compose<typeof reply.layout>(reply, { channel: this.#remote.senderChannel }));
         break;
@@ -166,15 +210,31 @@ export class ChannelEnd implements Channel {
       case 'CHANNEL_SUCCESS':
         this.#pending.shift()?.reply.resolve();
         break;
-      case 'CHANNEL_FAILURE': {
-        const request = this.#pending.shift();
-        request?.reply.reject(refused(request.type));
-      }
+      case 'CHANNEL_FAILURE':
+        this.#refuse(this.#pending.shift());
     }
   }
 
+  #passOnEof(): void {
+    this.#eof.passedOn = true;
+    this.#data.end();
+    this.#closeIfIdle();
+  }
+
+  /** A quick command can be over before its server replies to "exec". Its output or its status is as good. */
+  #noteRunning(): void {
+    const request = this.#pending[0];
+    if (request?.type !== 'exec') return;
+    request.implied = true;
+    request.reply.resolve();
+  }
+
+  #refuse(request: Pending | undefined): void {
+    if (request?.implied) this.abort(refused(request.type));
+    else request?.reply.reject(refused(request.type));
+  }
+
   async #write(bytes: Uint8Array): Promise<void> {
-    if (!(bytes instanceof Uint8Array)) throw new TypeError('a channel takes a Uint8Array or a string');
     const remote = this.#remote;
     for (let offset = 0; offset < bytes.length; ) {
       while (!this.#shut && (remote.window === 0 || this.#link.congested())) await this.#link.changes.wait();
@@ -186,7 +246,7 @@ export class ChannelEnd implements Channel {
     }
   }
 
-  #charge(data: Uint8Array): Uint8Array {
+  #receive(data: Uint8Array): Uint8Array {
     if (data.length > Math.min(this.#window, LOCAL.maxPacket)) {
       throw new SshError(
         'protocol',
@@ -194,6 +254,8 @@ export class ChannelEnd implements Channel {
       );
     }
     this.#window -= data.length;
+    this.#eof.broken ||= this.#eof.received && data.length > 0;
+    this.#noteRunning();
     return data;
   }
 
@@ -213,6 +275,12 @@ export class ChannelEnd implements Channel {
 
   #send(outgoing: Outgoing): void {
     if (!this.#shut) this.#link.send(outgoing);
+  }
+
+  #release(): void {
+    this.close();
+    this.#finish();
+    this.#released.resolve();
   }
 
   #finish(error?: SshError): void {

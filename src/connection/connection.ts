@@ -5,8 +5,9 @@ import { EMPTY } from '../wire/bytes.js';
 import { decode, text, uint32 } from '../wire/codec.js';
 import * as m from '../wire/connection-messages.js';
 import { SshError } from '../wire/error.js';
-import { compose, type Decoded } from '../wire/message.js';
+import { compose, type Decoded, type Outgoing } from '../wire/message.js';
 import { quote } from '../wire/text.js';
+import { Unimplemented } from '../wire/transport-messages.js';
 import { CHANNEL_MESSAGES, ChannelEnd, type Link, LOCAL, refused } from './channel.js';
 import { encodeData, type RequestData } from './fields.js';
 
@@ -18,6 +19,7 @@ export const CONNECTION_MESSAGES = [
   m.ChannelOpen,
   m.OpenConfirmation,
   m.OpenFailure,
+  Unimplemented,
 ];
 
 /** RFC 4254 §5.1 */
@@ -28,7 +30,7 @@ const OPEN_FAILURES = [
   'unknown channel type',
   'resource shortage',
 ];
-const PROHIBITED = 1;
+const [PROHIBITED, UNKNOWN_TYPE] = [1, 3];
 
 /** A port on which we have asked the server to listen (RFC 4254 §7.1). */
 export interface Binding {
@@ -43,6 +45,7 @@ const Forwarded = { host: text, port: uint32, originAddress: text, originPort: u
 /** `granted` runs before the next message is handled, which may already depend on the reply. */
 interface Pending<T> {
   name: string;
+  sent: Outgoing;
   reply: Deferred<T>;
   granted?(value: T): void;
 }
@@ -69,9 +72,11 @@ export class Connection {
     const reply = new Deferred<ChannelEnd>();
     return reply.unless(signal, () => {
       const senderChannel = this.#nextId++;
-      this.#link.send(compose(m.ChannelOpen, { type, senderChannel, ...LOCAL, data: encodeData(data) }));
+      const sent = compose(m.ChannelOpen, { type, senderChannel, ...LOCAL, data: encodeData(data) });
+      this.#link.send(sent);
       this.#opening.set(senderChannel, {
         name: type,
+        sent,
         reply,
         granted: (end) => (signal?.aborted ? end.close() : granted?.(end)),
       });
@@ -87,8 +92,9 @@ export class Connection {
     if (this.#error) throw this.#error;
     const reply = new Deferred<Uint8Array>();
     return reply.unless(signal, () => {
-      this.#link.send(compose(m.GlobalRequest, { name, wantReply, data: encodeData(data) }));
-      if (wantReply) this.#requests.push({ name, reply, granted });
+      const sent = compose(m.GlobalRequest, { name, wantReply, data: encodeData(data) });
+      this.#link.send(sent);
+      if (wantReply) this.#requests.push({ name, sent, reply, granted });
       else reply.resolve(EMPTY);
     });
   }
@@ -96,7 +102,7 @@ export class Connection {
   /** Rejects everything that is pending, and all that is asked from now on. */
   fail(error: SshError): void {
     this.#error = error;
-    for (const channel of this.#channels.values()) channel.abort(error);
+    for (const channel of this.#channels.values()) channel.lose(error);
     for (const { reply } of [...this.#opening.values(), ...this.#requests]) reply.reject(error);
     this.#channels.clear();
     this.ended.resolve(error);
@@ -119,6 +125,9 @@ export class Connection {
         request?.reply.reject(refused(request.name));
         break;
       }
+      case 'UNIMPLEMENTED':
+        this.#unimplemented(message.sequenceNumber);
+        break;
       case 'CHANNEL_OPEN':
         this.#consider(message);
         break;
@@ -133,6 +142,24 @@ export class Connection {
         if (message.kind === 'CHANNEL_CLOSE') this.#channels.delete(message.channel);
       }
     }
+  }
+
+  /** This is all the reply that the packet will get (RFC 4253 §11.4), so later replies must not be taken for its. */
+  #unimplemented(sequence: number): void {
+    const index = this.#requests.findIndex(({ sent }) => sent.sequence === sequence);
+    const [request] = index < 0 ? [] : this.#requests.splice(index, 1);
+    request?.reply.reject(refused(request.name));
+    for (const [channel, { sent }] of this.#opening) {
+      if (sent.sequence !== sequence) continue;
+      this.#opened({
+        kind: 'CHANNEL_OPEN_FAILURE',
+        channel,
+        reasonCode: UNKNOWN_TYPE,
+        description: 'unimplemented',
+        language: '',
+      });
+    }
+    for (const channel of this.#channels.values()) channel.unimplemented(sequence);
   }
 
   /** Servers let a keepalive, a reply or a window adjustment trail behind their CLOSE. */

@@ -1,8 +1,11 @@
-// A command on a session channel (RFC 4254 §6.5, §6.9 and §6.10).
+// A command on a session channel (RFC 4254 §6).
 
 import { decode, text, uint32 } from '../wire/codec.js';
-import { aborted } from '../wire/error.js';
-import type { Connection } from './connection.js';
+import { aborted, SshError } from '../wire/error.js';
+import { quote } from '../wire/text.js';
+import type { ChannelEnd } from './channel.js';
+import type { RequestData } from './fields.js';
+import type { Sessions } from './sessions.js';
 
 /** Both are null if the server said nothing of how the command ended. */
 export interface Exit {
@@ -21,38 +24,100 @@ export interface Command {
   kill(signal?: string): void;
 }
 
-export function checkCommand(command: string): void {
-  if (typeof command !== 'string') throw new TypeError("the command must be one string, for the server's shell");
+export interface ExecOptions {
+  /** Holds for the command's whole life, and closes its channel alone. */
+  signal?: AbortSignal;
+  /** Run it on a terminal, by default an xterm of 80 by 24. Its stderr then comes as stdout. */
+  pty?: boolean | { term?: string; columns?: number; rows?: number };
+  /** Variables to set. If the server refuses one, the command is not run. */
+  env?: Readonly<Record<string, string | undefined>>;
+  /** Sent to the command, as `TERM` or `SIGTERM`, when we give up on it. */
+  killSignal?: string;
+  /** @internal Whether the caller does nothing but wait for its end. */
+  awaited?: boolean;
 }
 
-/** `signal` holds for the command's whole life, and closes its channel alone. */
-export async function exec(connection: Connection, command: string, signal?: AbortSignal): Promise<Command> {
-  checkCommand(command);
+/** A request that goes before the command, and what its refusal means. */
+type Preparation = [type: string, data: RequestData, refusal: string];
+
+/** No terminal modes but the TTY_OP_END that closes their list (RFC 4254 §8). */
+const NO_MODES = Uint8Array.of(0);
+
+/** Whoever reads a command's stream may be waiting for its end, while the command is waiting for them. */
+const LINGER_MS = 500;
+
+/** OpenSSH hangs up on a NUL in any of these, which would end the other commands too. */
+const isText = (value: unknown): value is string => typeof value === 'string' && !value.includes('\0');
+
+function terminal(pty: ExecOptions['pty']): Preparation[] {
+  if (!pty) return [];
+  const { term = 'xterm', columns = 80, rows = 24 } = pty === true ? {} : pty;
+  const isSize = (size: number): boolean => size === size >>> 0;
+  if ((pty !== true && typeof pty !== 'object') || !isText(term) || !isSize(columns) || !isSize(rows)) {
+    throw new TypeError('pty must be true, or { term, columns, rows } with a name and two whole numbers');
+  }
+  const refusal = "a terminal; see its PermitTTY, and the key's no-pty or restrict";
+  return [['pty-req', [term, columns, rows, 0, 0, NO_MODES], refusal]];
+}
+
+function variables(env: ExecOptions['env'] = {}): Preparation[] {
+  if (typeof env !== 'object' || Symbol.iterator in env) throw new TypeError('env must be an object of strings');
+  return Object.entries(env).flatMap(([name, value]): Preparation[] => {
+    if (value === undefined) return [];
+    if (!/^[^=\0]+$/.test(name)) throw new TypeError(`env has ${quote(name)}, which is not the name of a variable`);
+    if (!isText(value)) throw new TypeError(`env.${name} must be a string with no NUL`);
+    return [['env', [name, value], `to set ${quote(name)}; OpenSSH sets only the names in its AcceptEnv`]];
+  });
+}
+
+/** Checks a command and its options, before anything is sent. */
+export function prepare(command: string, { pty, env, killSignal = 'TERM' }: ExecOptions): Preparation[] {
+  if (!isText(command)) throw new TypeError("the command must be one string with no NUL, for the server's shell");
+  if (!isText(killSignal) || !/^[A-Z][\w@.-]*$/.test(killSignal)) {
+    throw new TypeError('killSignal must be the name of a signal, such as "TERM"');
+  }
+  return [...terminal(pty), ...variables(env)];
+}
+
+function kill(channel: ChannelEnd, name = 'TERM'): void {
+  channel.request('signal', [name.replace(/^SIG/, '')], { wantReply: false }).catch(() => {});
+}
+
+export async function exec(sessions: Sessions, command: string, options: ExecOptions): Promise<Command> {
+  const preparations = prepare(command, options);
+  const { signal, killSignal, awaited = false } = options;
   const exit: Exit = { exitCode: null, signal: null };
-  const channel = await connection.open('session', [], signal, (end) => {
+  const granted = (end: ChannelEnd): void => {
+    end.lingerMs = awaited ? Infinity : LINGER_MS;
     end.onRequest = (type, data) => {
       if (type === 'exit-status') exit.exitCode = decode({ status: uint32 }, data, type).status;
       if (type === 'exit-signal') exit.signal = decode({ name: text }, data, type).name;
     };
-    const abort = (): void => end.abort(aborted(signal, 'connection'));
+    const abort = (): void => {
+      if (killSignal) kill(end, killSignal);
+      end.abort(aborted(signal, 'connection'));
+    };
     const forget = (): void => signal?.removeEventListener('abort', abort);
     signal?.addEventListener('abort', abort);
     end.closed.then(forget, forget);
-  });
-  await channel.request('exec', [command]).catch((error) => {
-    channel.close();
-    throw error;
-  });
-  // The status may come before or after the last output. Only CLOSE says that all is in.
-  const exited = channel.closed.then(() => exit);
-  exited.catch(() => {});
-  return {
-    stdin: channel.writable,
-    stdout: channel.readable,
-    stderr: channel.stderr,
-    exited,
-    kill(name = 'TERM') {
-      channel.request('signal', [name.replace(/^SIG/, '')], { wantReply: false }).catch(() => {});
-    },
   };
+  const channel = await sessions.open({ signal, awaited, granted });
+  const ask = ([type, data, refusal]: Preparation): Promise<void> =>
+    channel.request(type, data).catch((error: SshError) => {
+      if (error.code !== 'request-failed') throw error;
+      throw new SshError(error.code, `the server refused ${refusal}`, { phase: error.phase });
+    });
+  const giveUp = (error: SshError): never => {
+    channel.abort(error);
+    throw error;
+  };
+  await Promise.all(preparations.map(ask)).catch(giveUp);
+  const started = channel.request('exec', [command]).catch(giveUp);
+  // The status may come before or after the last output. Only the channel's end says that all is in.
+  const exited = started.then(() => channel.closed).then(() => exit);
+  exited.catch(() => {});
+  // Like ssh, one who only waits sends the input at once: a server that never replies may be waiting for it.
+  if (!awaited) await started;
+  const { writable: stdin, readable: stdout, stderr } = channel;
+  return { stdin, stdout, stderr, exited, kill: (name) => kill(channel, name) };
 }

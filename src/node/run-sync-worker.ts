@@ -15,7 +15,7 @@ async function work(): Promise<Report> {
   try {
     return { result: await runOn(nodeLoginPlatform(options), target, command, options) };
   } catch (error) {
-    return error instanceof SshError ? { code: error.code, phase: error.phase, message: error.message } : { error };
+    return error instanceof SshError ? { ...error, message: error.message } : { error };
   }
 }
 

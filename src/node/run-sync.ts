@@ -1,7 +1,7 @@
 // The blocking call: a worker thread runs the command while this thread sleeps on a shared integer.
 
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { aborted, type ErrorCode, type Phase, SshError } from '../wire/error.js';
+import { aborted, SshError } from '../wire/error.js';
 
 export const [STARTING, RUNNING, DONE] = [0, 1, 2];
 
@@ -14,7 +14,7 @@ export interface Job {
 }
 
 /** An SshError loses its class on the way between threads, so it travels in parts. */
-export type Report = { result: unknown } | { error: unknown } | { code: ErrorCode; phase: Phase; message: string };
+export type Report = { result: unknown } | { error: unknown } | Omit<SshError, 'name'>;
 
 /** A worker that cannot load has no way to tell a thread that is asleep. */
 const START_MS = 30_000;
@@ -50,7 +50,7 @@ export function runInWorker(
     if (!report && Atomics.load(state, 0) === DONE) throw new Error("runSync's worker thread died");
     if (!report) throw new SshError('timeout', `timed out after ${options.timeout} ms`, { phase: 'connection' });
     if ('result' in report) return report.result;
-    throw 'error' in report ? report.error : new SshError(report.code, report.message, { phase: report.phase });
+    throw 'error' in report ? report.error : Object.assign(new SshError(report.code, report.message), report);
   } finally {
     port1.close();
     void worker.terminate();

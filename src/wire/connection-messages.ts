@@ -38,5 +38,10 @@ export const ChannelRequest = message(98, 'CHANNEL_REQUEST', 'RFC 4254 §5.4', {
   wantReply: boolean,
   data: rest,
 });
+// A variable may hold a token.
+export const EnvRequest = message(98, 'CHANNEL_REQUEST', 'RFC 4254 §6.4', {
+  ...ChannelRequest.layout,
+  data: secret(rest),
+});
 export const ChannelSuccess = message(99, 'CHANNEL_SUCCESS', 'RFC 4254 §5.4', { channel });
 export const ChannelFailure = message(100, 'CHANNEL_FAILURE', 'RFC 4254 §5.4', { channel });

@@ -1,4 +1,4 @@
-import { feed } from '../../client/run.js';
+import { feed } from '../../client/input.js';
 import { printable } from '../../wire/text.js';
 import { EXIT, send, warn } from '../console.js';
 import { login } from '../login.js';

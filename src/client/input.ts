@@ -1,0 +1,56 @@
+// A command's standard input, from whatever form the caller has it in.
+
+import type { Command } from '../connection/exec.js';
+import { callbackFailed, SshError } from '../wire/error.js';
+import type { Lifetime } from './lifetime.js';
+
+export type Chunk = string | Uint8Array;
+export type Input = Chunk | ReadableStream<Chunk> | AsyncIterable<Chunk>;
+
+interface NodeStream {
+  on(event: string, listener: (cause?: unknown) => void): NodeStream;
+  off(event: string, listener: (cause?: unknown) => void): NodeStream;
+  errored?: unknown;
+  /** These two tell of a file that is not open yet. */
+  path?: unknown;
+  pending?: boolean;
+  destroyed?: boolean;
+}
+
+const ignore = (): void => {};
+
+/**
+ * A Node stream can fail before it is read, and with no listener that ends the process. Here it ends the lifetime.
+ * Resolves once a file is open, so that `cat > copy` is never started for one that is missing.
+ */
+export async function watchInput(input: Input | undefined, lifetime: Lifetime): Promise<void> {
+  const stream = input as unknown as NodeStream | undefined;
+  if (typeof stream?.on !== 'function' || typeof stream.off !== 'function') return;
+  const fail = (cause: unknown): void => lifetime.end(callbackFailed('stdin', cause));
+  // `ignore` stays, for a failure that comes when the run is over.
+  stream.off('error', ignore).on('error', ignore).on('error', fail);
+  lifetime.onEnd(() => stream.off('error', fail));
+  if (stream.errored) fail(stream.errored);
+  if (stream.path && stream.pending && !stream.destroyed) {
+    await new Promise((settled) => stream.on('ready', settled).on('close', settled));
+  }
+}
+
+/** Rejects only if the source fails. A command is free to exit without reading its input. */
+export async function feed(stdin: Command['stdin'], input: Input, signal: AbortSignal): Promise<void> {
+  const writer = stdin.getWriter();
+  for await (const chunk of chunksOf(input, signal)) {
+    const failure = await writer.write(chunk).catch((error: unknown) => error);
+    if (failure instanceof SshError) return;
+    if (failure) throw failure;
+  }
+  await writer.close().catch(() => {});
+}
+
+async function* chunksOf(input: Input, signal: AbortSignal): AsyncGenerator<Chunk> {
+  if (typeof input === 'string' || input instanceof Uint8Array) return yield input;
+  if (!('getReader' in input)) return yield* input;
+  const reader = input.getReader();
+  signal.addEventListener('abort', () => void reader.cancel().catch(() => {}));
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) yield chunk.value;
+}
