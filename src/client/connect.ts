@@ -3,7 +3,7 @@
 import { present } from '../crypto/primitives.js';
 import type { Signer } from '../keys/signer.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
-import { authenticate, type Credentials, type KeyRing, METHODS } from '../userauth/authenticate.js';
+import { authenticate, type Credentials, checkCredentials, type KeyRing } from '../userauth/authenticate.js';
 import { identityOf, type KeyInput, loadIdentities } from '../userauth/identities.js';
 import { Dialogue } from '../userauth/none.js';
 import { callback, SshError } from '../wire/error.js';
@@ -60,8 +60,7 @@ export function runOn<E extends Encoding = 'text'>(
 
 async function login(platform: LoginPlatform, text: string, options: ConnectOptions, lifetime: Lifetime) {
   const { crypto, agent, defaultKnownHosts } = platform;
-  const unknown = options.order?.find((method) => !METHODS.includes(method));
-  if (unknown) throw new RangeError(`order has the unknown method "${unknown}"; the methods are ${METHODS.join(', ')}`);
+  checkCredentials(options);
   Client.checkOptions(options);
   const target = parseTarget(text, options);
 

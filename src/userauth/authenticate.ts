@@ -7,22 +7,29 @@ import { callback, SshError } from '../wire/error.js';
 import { printable } from '../wire/text.js';
 import type { Identity } from './identities.js';
 import { askNone, type Dialogue, offeredMethods, type Verdict } from './none.js';
-import { algorithmsFor, tryKey } from './publickey.js';
+import { asksForPassword } from './password-prompt.js';
+import { algorithmsFor, type KeyPolicy, RSA_ALGORITHMS, tryKey } from './publickey.js';
 import { type ChangePassword, type KeyboardInteractive, MAX_TRIES, tryInteractive, tryPassword } from './secrets.js';
 
-export const METHODS = ['publickey', 'keyboard-interactive', 'password'] as const;
+const METHODS = ['publickey', 'keyboard-interactive', 'password'] as const;
 export type Method = (typeof METHODS)[number];
 
-export interface Credentials {
+export interface Credentials extends KeyPolicy {
   /** A function is asked again after a refusal, three times in all, unless it returns nothing. */
   password?: string | (() => string | undefined | Promise<string | undefined>);
   changePassword?: ChangePassword;
   keyboardInteractive?: KeyboardInteractive;
   /** The methods to use, in this order. */
   order?: readonly Method[];
-  /** Allow SHA-1, DSA, CBC and small groups. */
-  legacy?: boolean;
   waitForServer?: boolean;
+}
+
+export function checkCredentials({ order, rsaAlgorithm }: Credentials): void {
+  const unknown = order?.find((method) => !METHODS.includes(method));
+  if (unknown) throw new RangeError(`order has the unknown method "${unknown}"; the methods are ${METHODS.join(', ')}`);
+  if (rsaAlgorithm !== undefined && !RSA_ALGORITHMS.includes(rsaAlgorithm)) {
+    throw new RangeError(`rsaAlgorithm must be one of ${RSA_ALGORITHMS.join(', ')}`);
+  }
 }
 
 /** What was tried, and the server's verdict or the reason why there is none. */
@@ -34,7 +41,7 @@ const isPartial = (outcome: Verdict | string): boolean =>
 /** Gives identities when they are first needed, so that an agent is asked only if the server takes keys. */
 export type KeyRing = () => Promise<Identity[]>;
 
-async function* keys(dialogue: Dialogue, transport: Transport, rings: readonly KeyRing[], legacy = false): Attempts {
+async function* keys(dialogue: Dialogue, transport: Transport, rings: readonly KeyRing[], policy: KeyPolicy): Attempts {
   const offered = new Set<string>();
   for (const ring of rings) {
     const identities = await ring().catch(reasonOf);
@@ -45,7 +52,7 @@ async function* keys(dialogue: Dialogue, transport: Transport, rings: readonly K
   async function* offer(identity: Identity): Attempts {
     if (offered.has(toBase64(identity.blob))) return;
     offered.add(toBase64(identity.blob));
-    for (const algorithm of algorithmsFor(identity, transport.facts.extensions?.get('server-sig-algs'), legacy)) {
+    for (const algorithm of algorithmsFor(identity, transport.facts.extensions?.get('server-sig-algs'), policy)) {
       const outcome = await tryKey(dialogue, transport.sessionId, identity, algorithm).catch(reasonOf);
       yield [`publickey ${identity.label}`, outcome];
       if (isPartial(outcome)) return;
@@ -59,26 +66,46 @@ function reasonOf(error: unknown): string {
   throw error;
 }
 
-async function* passwords(dialogue: Dialogue, { password, changePassword }: Credentials): Attempts {
-  for (let tries = typeof password === 'function' ? MAX_TRIES : 1; tries > 0; tries--) {
-    const text = typeof password === 'function' ? await callback('password', password) : password;
+const passwordOf = ({ password }: Credentials) =>
+  typeof password === 'function' ? callback('password', password) : password;
+
+async function* passwords(dialogue: Dialogue, credentials: Credentials): Attempts {
+  const refused = new Set<string>();
+  for (let tries = MAX_TRIES; tries > 0; tries--) {
+    const text = await passwordOf(credentials);
     if (typeof text !== 'string') return;
-    const outcome = await tryPassword(dialogue, text, changePassword);
+    if (refused.has(text)) continue;
+    const outcome = await tryPassword(dialogue, text, credentials.changePassword);
     yield ['password', outcome];
     if (typeof outcome === 'string' || isPartial(outcome)) return;
+    refused.add(text);
   }
 }
 
-async function* challenges(dialogue: Dialogue, { keyboardInteractive }: Credentials): Attempts {
-  for (let tries = MAX_TRIES; keyboardInteractive && tries > 0; tries--) {
+async function* challenges(dialogue: Dialogue, keyboardInteractive: KeyboardInteractive): Attempts {
+  const refused = new Set<string>();
+  for (let tries = MAX_TRIES; tries > 0; tries--) {
     let asked = false;
-    const verdict = await tryInteractive(dialogue, (challenge) => {
+    const answer: KeyboardInteractive = (challenge) => {
       asked ||= challenge.prompts.length > 0;
       return keyboardInteractive(challenge);
-    });
-    yield ['keyboard-interactive', verdict];
-    if (!asked) return;
+    };
+    const outcome = await tryInteractive(dialogue, answer, refused);
+    yield ['keyboard-interactive', outcome];
+    if (!asked || typeof outcome === 'string') return;
   }
+}
+
+/** Many servers ask for the password only in this way. It answers one hidden prompt for it, and no other question. */
+async function* passwordPrompt(dialogue: Dialogue, credentials: Credentials): Attempts {
+  let answered = false;
+  const answer: KeyboardInteractive = async ({ prompts: [prompt, another] }) => {
+    if (answered || !prompt || another || prompt.echo || !asksForPassword(prompt.text)) return undefined;
+    answered = true;
+    const text = await passwordOf(credentials);
+    return typeof text === 'string' ? [text] : undefined;
+  };
+  yield ['keyboard-interactive with the password', await tryInteractive(dialogue, answer, new Set())];
 }
 
 /** Returns the methods that succeeded, in order. */
@@ -91,9 +118,12 @@ export async function authenticate(
   const first = await askNone(dialogue, credentials.waitForServer);
   if (first.kind === 'USERAUTH_SUCCESS') return ['none'];
 
+  const { keyboardInteractive, password } = credentials;
   const sources: Record<Method, Attempts> = {
-    publickey: keys(dialogue, transport, rings, credentials.legacy),
-    'keyboard-interactive': challenges(dialogue, credentials),
+    publickey: keys(dialogue, transport, rings, credentials),
+    'keyboard-interactive': keyboardInteractive
+      ? challenges(dialogue, keyboardInteractive)
+      : passwordPrompt(dialogue, credentials),
     password: passwords(dialogue, credentials),
   };
   const order = new Set(credentials.order ?? METHODS);
@@ -101,13 +131,25 @@ export async function authenticate(
   const history: string[] = [];
   let offered = offeredMethods(first);
   const failure = (headline: string, cause?: unknown): SshError => {
-    const tried = history.length > 0 ? `tried ${history.join('; ')}` : 'no credential was given for its methods';
+    const tried =
+      history.length > 0
+        ? `tried ${history.join('; ')}`
+        : `no credential was given${offered.length > 0 ? ' for its methods' : ''}`;
     const still = printable(offered.join(', ').slice(0, 200)) || 'nothing';
     return new SshError('auth-failed', `${headline}: ${tried}. The server still offers: ${still}`, { cause });
   };
 
+  const takesPassword = order.has('password');
+  const usable = (method: Method): boolean => {
+    // An empty list rules nothing out: ssh too then tries all that it has.
+    if (offered.length > 0 && !offered.includes(method)) return false;
+    if (method !== 'keyboard-interactive' || keyboardInteractive) return true;
+    // Where both lead to one account, a wrong password would count against it twice.
+    return password != null && !(takesPassword && offered.includes('password'));
+  };
+
   for (;;) {
-    const method = [...order].find((name) => offered.includes(name));
+    const method = [...order].find(usable);
     if (!method) throw failure('authentication failed');
     const attempt = await sources[method].next().catch((error) => {
       const tooMany = error?.code === 'disconnected' && /too many|reason 14:/i.test(error.message);

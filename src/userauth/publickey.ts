@@ -9,13 +9,24 @@ import { Failure, PublicKeyOk, PublicKeyQuery, PublicKeyRequest, Success } from 
 import type { Identity } from './identities.js';
 import type { Dialogue, Verdict } from './none.js';
 
+export const RSA_ALGORITHMS = ['rsa-sha2-512', 'rsa-sha2-256', 'ssh-rsa'] as const;
+
+export interface KeyPolicy {
+  /** What RSA keys sign with, whatever the server advertises. */
+  rsaAlgorithm?: (typeof RSA_ALGORITHMS)[number];
+  /** Allow SHA-1, DSA, CBC and small groups. */
+  legacy?: boolean;
+}
+
 /** The names to offer a key under: one, unless it is RSA and the server has not said what it takes (RFC 8332 §3.3). */
-export function algorithmsFor({ type }: Identity, serverSigAlgs: string | undefined, legacy: boolean): string[] {
+export function algorithmsFor({ type }: Identity, serverSigAlgs: string | undefined, policy: KeyPolicy): string[] {
+  const { rsaAlgorithm, legacy } = policy;
   const plain = withoutCertificateSuffix(type);
   if (plain === 'ssh-dss' && !legacy) return [];
   if (plain !== 'ssh-rsa') return [type];
   const sha1 = legacy ? ['ssh-rsa'] : [];
-  const listed = ['rsa-sha2-512', 'rsa-sha2-256', ...sha1].find((name) => serverSigAlgs?.split(',').includes(name));
+  const listed =
+    rsaAlgorithm ?? ['rsa-sha2-512', 'rsa-sha2-256', ...sha1].find((name) => serverSigAlgs?.split(',').includes(name));
   return (listed ? [listed] : ['rsa-sha2-256', ...sha1]).map((name) => name + type.slice(plain.length));
 }
 

@@ -24,7 +24,10 @@ export interface Challenge {
   prompts: Prompt[];
 }
 
-export type KeyboardInteractive = (challenge: Challenge) => readonly string[] | Promise<readonly string[]>;
+type Answers = readonly string[] | undefined;
+
+/** Returning nothing gives the method up. */
+export type KeyboardInteractive = (challenge: Challenge) => Answers | Promise<Answers>;
 
 /** As often as ssh asks a person. */
 export const MAX_TRIES = 3;
@@ -37,30 +40,61 @@ export async function tryPassword(
 ): Promise<Verdict | string> {
   const request = { ...dialogue.request('password'), password };
   dialogue.conversation.send(compose(PasswordRequest, { ...request, change: false }));
-  for (let changes = 0; ; changes++) {
+  for (const sent = new Set<string>(); ; ) {
     const reply = await dialogue.expect(PasswordExpired, Success, Failure);
     if (reply.kind !== 'USERAUTH_PASSWD_CHANGEREQ') return reply;
     if (!changePassword) return `expired, and changePassword was not given: ${quote(reply.prompt)}`;
-    if (changes === MAX_TRIES) return `expired, and the server took no new one: ${quote(reply.prompt)}`;
+    if (sent.size === MAX_TRIES) return `expired, and the server took no new one: ${quote(reply.prompt)}`;
     const newPassword = await callback('changePassword', () => changePassword(reply.prompt));
-    if (typeof newPassword !== 'string') return `expired, and changePassword gave no new one: ${quote(reply.prompt)}`;
+    if (typeof newPassword !== 'string' || sent.has(newPassword)) {
+      return `expired, and changePassword gave no new one: ${quote(reply.prompt)}`;
+    }
+    sent.add(newPassword);
     dialogue.conversation.send(compose(PasswordChange, { ...request, change: true, newPassword }));
   }
 }
 
-export async function tryInteractive(dialogue: Dialogue, answer: KeyboardInteractive): Promise<Verdict> {
+/**
+ * Gives the verdict, or why a question was left open: the next request then ends the method (RFC 4252 §5.1).
+ * `refused` gathers the answers that the server has turned down. Sending one again could only lock the account.
+ */
+export async function tryInteractive(
+  dialogue: Dialogue,
+  answer: KeyboardInteractive,
+  refused: Set<string>,
+): Promise<Verdict | string> {
   startInteractive(dialogue);
-  for (;;) {
+  for (let last: { question: string; answers: string } | undefined; ; ) {
     const reply = await dialogue.expect(InfoRequest, Success, Failure);
-    if (reply.kind !== 'USERAUTH_INFO_REQUEST') return reply;
-    const { name, instruction, prompts } = reply;
-    // A round with no prompts still needs a response (RFC 4256 §3.4). It is shown only if it says something.
-    const silent = prompts.length === 0 && !name && !instruction;
-    const given = silent ? [] : await callback('keyboardInteractive', () => answer({ name, instruction, prompts }));
-    const responses = prompts.length === 0 ? [] : Array.isArray(given) ? [...given] : [];
-    if (responses.length !== prompts.length || responses.some((response) => typeof response !== 'string')) {
-      throw new SshError('auth-failed', `keyboardInteractive must return ${prompts.length} strings, one a prompt`);
+    if (reply.kind !== 'USERAUTH_INFO_REQUEST') {
+      if (last && reply.kind === 'USERAUTH_FAILURE' && !reply.partialSuccess) refused.add(last.answers);
+      return reply;
     }
+    const { name, instruction, prompts } = reply;
+    const ask = () => callback('keyboardInteractive', () => answer({ name, instruction, prompts }));
+    if (prompts.length === 0) {
+      // A round with no prompts still needs a response (RFC 4256 §3.4). It is shown only if it says something.
+      if (name || instruction) await ask();
+      dialogue.conversation.send(compose(InfoResponse, { responses: [] }));
+      continue;
+    }
+    const question = prompts.map(({ text }) => text).join(' ');
+    // Some servers refuse a secret by asking for it again.
+    if (question === last?.question && prompts.some(({ echo }) => !echo)) refused.add(last.answers);
+    let responses = checked(await ask(), prompts);
+    for (let tries = 1; responses && refused.has(JSON.stringify(responses)); tries++) {
+      if (tries === MAX_TRIES) return `the answer to ${quote(question, 80)} was refused before, and is not sent again`;
+      responses = checked(await ask(), prompts);
+    }
+    if (!responses) return `no answer to ${quote(question, 80)}`;
+    last = { question, answers: JSON.stringify(responses) };
     dialogue.conversation.send(compose(InfoResponse, { responses }));
   }
+}
+
+function checked(given: Answers, prompts: Prompt[]): string[] | undefined {
+  if (given == null) return undefined;
+  const responses = Array.isArray(given) ? [...given] : [];
+  if (responses.length === prompts.length && responses.every((text) => typeof text === 'string')) return responses;
+  throw new SshError('auth-failed', `keyboardInteractive must return ${prompts.length} strings, one a prompt`);
 }
