@@ -1,8 +1,12 @@
 // The connection protocol, against a server that does the odd and the forbidden.
 
+import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { connect, run } from '../dist/index.js';
+import { describeWith } from './support/needs.js';
 import { exchange, fields, kexInit, startScripted, str } from './support/scripted.js';
+import { sshArguments } from './support/servers.js';
+import { execute, sshprobe } from './support/system.js';
 
 /** A server that lets anyone in and then follows `script`. */
 async function serve(script) {
@@ -34,6 +38,155 @@ test.each([
 ])('a command may end with %s', async (_, messages, expected) => {
   const { target, options } = await serveCommand(sends(...messages));
   expect(await run(target, 'x', options)).toMatchObject(expected);
+});
+
+const [granted, disconnect] = [
+  [99, 0],
+  [1, 11, 'bye', ''],
+];
+
+/** Answers "exec" with these messages alone, and hangs up unless the last is CLOSE. */
+const serveEnding = (messages) =>
+  serve(async (peer) => {
+    await peer.expect(90);
+    peer.send(91, 0, 7, 1e6, 32768);
+    await peer.expect(98);
+    sends(...messages)(peer);
+    if (messages.at(-1) === close) await peer.expect(97);
+    peer.socket.end();
+  });
+
+describeWith('ssh', 'a command that ran has its status, as with ssh, when the server', () => {
+  test.each([
+    ['hangs up after status and EOF', [granted, data('a'), status, eof], 'a'],
+    ['disconnects after EOF and status', [granted, data('a'), eof, status, disconnect], 'a'],
+    ['sends data after EOF', [granted, data('a'), eof, data('b'), status, close], 'ab'],
+    ['never replies to exec', [data('a'), status, eof, close], 'a'],
+    ['never replies to a silent exec', [status, close], ''],
+    ['never replies, and hangs up', [data('a'), status, eof], 'a'],
+  ])('%s', async (_, messages, stdout) => {
+    const { target, port, options } = await serveEnding(messages);
+    expect(await run(target, 'x', options)).toMatchObject({ stdout, exitCode: 5 });
+    const ours = await sshprobe(['exec', '--host-key', options.hostKey, target, 'x']);
+    expect(ours).toMatchObject({ stdout, stderr: '', status: 5 });
+    // ssh gives up on any DISCONNECT.
+    const theirs = await execute('ssh', [...sshArguments(port, 'root'), 'x']);
+    expect(theirs.status).toBe(messages.includes(disconnect) ? 255 : 5);
+  });
+});
+
+test.each([
+  ['no EOF', [granted, data('a'), status], 'closed'],
+  ['no status', [granted, data('a'), eof, disconnect], 'disconnected'],
+  ['output after its EOF', [granted, eof, status, data('a')], 'closed'],
+  ['a refusal after some output', [data('a'), [100, 0], close], 'request-failed'],
+])('an end with %s is an error, which holds the output so far', async (_, messages, code) => {
+  const { target, options } = await serveEnding([[95, 0, 1, 'e'], ...messages]);
+  await expect(run(target, 'x', options)).rejects.toMatchObject({ code, stdout: 'a', stderr: 'e' });
+  const { stdout, status } = await sshprobe(['exec', '--host-key', options.hostKey, target, 'x']);
+  expect([stdout, status]).toEqual(['a', 255]);
+});
+
+test('a channel that closes with no reply and no sign of the command is a refusal', async () => {
+  const { target, options } = await serveEnding([close]);
+  await expect(run(target, 'x', options)).rejects.toMatchObject({ code: 'request-failed' });
+});
+
+test('a server that never replies to exec still gets the input', async () => {
+  const { target, options } = await serve(async (peer) => {
+    await peer.expect(90);
+    peer.send(91, 0, 7, 1e6, 32768);
+    await peer.expect(96);
+    sends(data('a'), status, eof, close)(peer);
+  });
+  expect(await run(target, 'x', { ...options, stdin: 'in' })).toMatchObject({ stdout: 'a', exitCode: 5 });
+});
+
+test('the stream of exec gets output that follows EOF', async () => {
+  const { target, options } = await serveCommand((peer) => {
+    peer.socket.cork();
+    sends(data('a'), eof, data('b'), status, close)(peer);
+    peer.socket.uncork();
+  });
+  const client = await connect(target, options);
+  const { stdout, exited } = await client.exec('x');
+  expect([await text(stdout), (await exited).exitCode]).toEqual(['ab', 5]);
+  await client.close();
+});
+
+test('that stream ends without CLOSE too, and output that comes later still fails that command alone', async () => {
+  const { target, options } = await serveCommand(async (peer) => {
+    peer.send(...eof);
+    await peer.expect(96);
+    sends(data('late'), status, close)(peer);
+    await peer.expect(80);
+    peer.send(81);
+  });
+  const client = await connect(target, options);
+  const { stdin, stdout, exited } = await client.exec('x');
+  expect(await text(stdout)).toBe('');
+  await stdin.close();
+  await expect(exited).rejects.toThrow(/output after its EOF/);
+  expect(await client.request('still-there')).toHaveLength(0);
+  await client.close();
+});
+
+test('UNIMPLEMENTED is the reply to the packet that it names, and to no other', async () => {
+  const { target, options } = await serve(async (peer) => {
+    const misunderstand = async (number) => peer.send(3, (await peer.expect(number)) && peer.received.length - 1);
+    await misunderstand(80);
+    await peer.expect(80);
+    peer.send(81, Buffer.of(2));
+    await misunderstand(90);
+    await peer.expect(90);
+    peer.send(91, 1, 7, 9, 9);
+    await misunderstand(98);
+    await peer.expect(98);
+    peer.send(99, 1);
+  });
+  const client = await connect(target, options);
+  const outcomes = async (...calls) =>
+    (await Promise.allSettled(calls)).map(({ value, reason }) => reason?.code ?? value);
+  expect(await outcomes(client.request('keepalive@openssh.com'), client.request('b'))).toEqual([
+    'request-failed',
+    Uint8Array.of(2),
+  ]);
+  await expect(client.openChannel('session')).rejects.toMatchObject({ code: 'channel-open-failed' });
+  const channel = await client.openChannel('session');
+  expect(await outcomes(channel.request('a'), channel.request('b'))).toEqual(['request-failed', undefined]);
+  await client.close();
+});
+
+test('CLOSE wakes an idle pipeTo, and cancels its source', async () => {
+  const { target, options } = await serveCommand((peer) => peer.expect(94).then(() => peer.send(...close)));
+  const client = await connect(target, options);
+  let cancelled = false;
+  const idle = new ReadableStream({ start: (source) => source.enqueue('a'), cancel: () => (cancelled = true) });
+  await expect(idle.pipeTo((await client.exec('x')).stdin)).rejects.toMatchObject({ code: 'closed' });
+  expect(cancelled).toBe(true);
+  await client.close();
+});
+
+test.each([
+  ['stream', (stdin) => stdin.close()],
+  ['writer', (stdin) => stdin.getWriter().close()],
+  ['stream, by an abort,', (stdin) => stdin.abort()],
+])("closing the %s of a finished command's input is no fault", async (_, finish) => {
+  const { target, options } = await serveCommand(sends(status, close));
+  const client = await connect(target, options);
+  const command = await client.exec('x');
+  await command.exited;
+  await expect(finish(command.stdin)).resolves.toBeUndefined();
+  await client.close();
+});
+
+test("aborting a command's input closes its channel", async () => {
+  const { target, options } = await serveCommand((peer) => peer.expect(97).then(() => peer.send(...close)));
+  const client = await connect(target, options);
+  const command = await client.exec('x');
+  await command.stdin.abort();
+  expect(await command.exited).toEqual({ exitCode: null, signal: null });
+  await client.close();
 });
 
 test.each([
@@ -130,6 +283,19 @@ test('kill sends a signal', async () => {
   await client.close();
 });
 
+test.each([
+  ['TERM', ['signal TERM', 'CLOSE']],
+  [undefined, ['CLOSE']],
+])('a timeout with the killSignal %s sends %s', async (killSignal, expected) => {
+  const server = await serveCommand((peer) => peer.expect(0));
+  const client = await connect(server.target, server.options);
+  await expect(client.run('x', { timeout: 2000, killSignal })).rejects.toMatchObject({ code: 'timeout' });
+  await client.close();
+  await server.peers[0].ended;
+  const name = (payload) => (payload[0] === 97 ? 'CLOSE' : fields(payload, 'usbs').filter(Buffer.isBuffer).join(' '));
+  expect(server.peers[0].received.filter(([number]) => number >= 97).map(name)).toEqual(['exec x', ...expected]);
+});
+
 test('our keepalives find a server that has gone silent', async () => {
   const server = await serve((peer) => peer.expect(0));
   const client = await connect(server.target, { ...server.options, keepalive: 50 });
@@ -194,6 +360,17 @@ test('a command or option of the wrong type is refused before anything is sent',
   for (const knownHosts of [Buffer.from('a b'), '/etc/known_hosts']) {
     await expect(attempt('x', { knownHosts })).rejects.toThrow(/knownHosts must be/);
   }
+  for (const options of [
+    { pty: 'xterm' },
+    { pty: { rows: -1 } },
+    { env: ['A=1'] },
+    { env: { A: 1 } },
+    { env: { 'A=': '' } },
+    { killSignal: 9 },
+  ]) {
+    await expect(attempt('x', options)).rejects.toThrow(Object.keys(options)[0]);
+  }
+  await expect(attempt('x', { rsaAlgorithm: 'sha2' })).rejects.toThrow(/rsaAlgorithm must be/);
   expect(server.peers).toEqual([]);
   const client = await connect(server.target, server.options);
   await expect(client.exec(['id'])).rejects.toThrow(TypeError);

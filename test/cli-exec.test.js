@@ -90,6 +90,38 @@ describeWith(['openssh', 'ssh-agent'], 'with OpenSSH', () => {
   });
 });
 
+describeWith(['openssh', 'script'], '--pty', () => {
+  test('gives the command a terminal like ours, where what it does not echo stays unseen', async () => {
+    const { login, key, hostKey } = await startWithKey();
+    const args = ['exec', '--pty', '-i', key.path, '--host-key', hostKey, login, '--'];
+    expect((await sshprobe([...args, 'stty size'])).stdout).toBe('24 80\r\n');
+    const script = 'stty -echo; echo Secret:; read word; echo $TERM $(echo $word | wc -c); exit 4';
+    const { screen, status } = await inTerminal([...args, script], {
+      answers: [['Secret:', 'hunter2']],
+      env: { TERM: 'vt220' },
+    });
+    expect([screen.replaceAll('\r', ''), status]).toEqual(['Secret:\nvt220 8\n', 4]);
+  });
+});
+
+describeWith(['openssh', 'script'], 'a passphrase', () => {
+  test('that is skipped passes on to the next default key, and one that is not needed is not asked for', async () => {
+    const [old, good] = [makeKey('ecdsa', '-m', 'PEM', '-N', 'hunter2'), makeKey()];
+    const { login, hostKey } = await startOpenSsh([], { authorized: [good] });
+    const attempt = (files, answers) => {
+      const HOME = tempDir();
+      mkdirSync(join(HOME, '.ssh'));
+      for (const [name, { path }] of Object.entries(files)) copyFileSync(path, join(HOME, '.ssh', name));
+      return inTerminal(['exec', '--host-key', hostKey, login, 'echo in'], { env: { HOME }, answers });
+    };
+    expect((await attempt({ id_ed25519: good, id_rsa: old }, [])).screen).toBe('in\r\n');
+    for (const skip of ['', '\x04']) {
+      const { screen } = await attempt({ id_ecdsa: old, id_rsa: good }, [['Passphrase', skip]]);
+      expect(screen).toMatch(/skipping \S+id_ecdsa: .*no passphrase.*\sin\r\n$/s);
+    }
+  });
+});
+
 describeWith(['asyncssh', 'script'], 'on a terminal', () => {
   test('secrets are asked for and not shown', async () => {
     const key = makeKey('ed25519', '-N', 'hunter2');

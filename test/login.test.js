@@ -7,7 +7,7 @@ import { connect, run } from '../dist/index.js';
 import { describeWith } from './support/needs.js';
 import { fields, hostKey as scriptedKey, startScripted, str } from './support/scripted.js';
 import { startAsyncSsh, startDropbear, startOpenSsh, USER } from './support/servers.js';
-import { certify, makeKey, start, tempDir } from './support/system.js';
+import { certify, makeKey, sshprobe, start, tempDir } from './support/system.js';
 
 /** Logs in and out, and tells which methods it took. */
 async function login(server, options, user = USER) {
@@ -43,6 +43,19 @@ describeWith(['openssh', 'ssh-agent'], 'with OpenSSH', () => {
     const error = await login(server, { keys: [key.text] }).catch((thrown) => thrown);
     expect(error).toMatchObject({ code: 'auth-failed', phase: 'userauth' });
     expect(error.message).toContain(`${key.fingerprint} (refused). The server still offers: publickey, password`);
+  });
+
+  test('rsaAlgorithm gets past a server that advertises what it refuses', async () => {
+    const key = makeKey('rsa-2048');
+    for (const rsaAlgorithm of ['rsa-sha2-256', 'ssh-rsa']) {
+      // In a Match block, since later versions advertise only what the global list allows.
+      const match = ['Match User *', `PubkeyAcceptedAlgorithms ${rsaAlgorithm}`];
+      const server = await startOpenSsh([], { authorized: [key], match });
+      await expect(login(server, { keys: [key.text] })).rejects.toMatchObject({ code: 'auth-failed' });
+      expect(await login(server, { keys: [key.text], rsaAlgorithm })).toEqual(['publickey']);
+      const flags = ['-i', key.path, '--host-key', server.hostKey, '--rsa-algorithm', rsaAlgorithm];
+      expect((await sshprobe(['exec', ...flags, server.login, 'true'])).status).toBe(0);
+    }
   });
 
   test('too many attempts are named as such', async () => {
@@ -168,7 +181,7 @@ describeWith('asyncssh', 'with AsyncSSH', () => {
       password: 'secret',
       changePassword: () => 'hunter2-new',
     });
-    await client.run('cat', { stdin: 'hunter2-input' });
+    await client.run('cat', { stdin: 'hunter2-input', env: { TOKEN: 'hunter2-env' } });
     const wrong = {
       ...options,
       password: 'hunter2',

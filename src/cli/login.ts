@@ -1,88 +1,38 @@
 // A login as ssh would make it: the agent, the usual key files, known_hosts, and questions on the terminal.
 
-import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
 import type { Client } from '../client/client.js';
-import { type ConnectOptions, connectOn } from '../client/connect.js';
-import { Lifetime, within } from '../client/lifetime.js';
-import { nodeCrypto } from '../crypto/node.js';
-import { readKeyFile } from '../keys/key-file.js';
-import type { KeyFile, Signer } from '../keys/signer.js';
-import { nodeLoginPlatform } from '../node/login.js';
-import type { NetworkOptions } from '../node/platform.js';
-import { fileError } from '../targets/files.js';
-import type { KeyWithOptions } from '../userauth/identities.js';
-import { MAX_TRIES } from '../userauth/secrets.js';
-import { equal } from '../wire/bytes.js';
-import { messageOf, SshError } from '../wire/error.js';
+import { type ConnectOptions, LOGIN_TIMEOUT, login as logIn } from '../client/connect.js';
+import { within } from '../client/lifetime.js';
+import type { Decision, KnownHostsFile } from '../client/trust.js';
+import { readKnownHosts, systemFiles, userFiles } from '../node/login.js';
+import { type NetworkOptions, nodePlatform } from '../node/platform.js';
 import { send, warn } from './console.js';
-import { ask, harmless, hasTerminal } from './prompt.js';
+import { type Destination, placeOf } from './destination.js';
+import { keyRings, readText } from './keyring.js';
+import { type Ask, ask, harmless, hasTerminal } from './prompt.js';
 
 export interface LoginFlags {
   identity?: string[];
   hostKey?: string[];
+  jumpHostKey?: string[];
   knownHosts?: string;
+  sshConfig?: string;
   legacy?: boolean;
+  rsaAlgorithm?: ConnectOptions['rsaAlgorithm'];
 }
 
-const DEFAULT_KEYS = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
+export interface Login extends ConnectOptions, NetworkOptions {
+  hostKey: string[];
+  /** Whether `timeout` stands still while a question is open. */
+  patient?: boolean;
+  onTrusted?(decision: Decision): void;
+}
+
 /** Time to type. */
 const TERMINAL_TIMEOUT = 120_000;
-const AGENT_TIMEOUT = 5000;
 
-function readText(path: string): string {
-  try {
-    const bytes = readFileSync(path);
-    // PowerShell's ">" writes UTF-16.
-    return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
-  } catch (error) {
-    throw fileError('read', path, error);
-  }
-}
-
-/** The agent's copy of a key, which needs no passphrase. */
-async function inAgent(publicKey: Uint8Array | undefined): Promise<Signer | undefined> {
-  const { agent } = nodeLoginPlatform({ agent: process.env.SSH_AUTH_SOCK });
-  if (!agent || !publicKey) return undefined;
-  const list = (limit: Lifetime) => limit.guard(() => agent(new Lifetime({})));
-  const signers = await within({ timeout: AGENT_TIMEOUT }, list).catch(() => []);
-  return signers.find((signer) => equal(signer.publicKey as Uint8Array, publicKey));
-}
-
-/** A wrong one is told at once, or the user would type it again at the next prompt, which sends it to the server. */
-async function askPassphrase(path: string, file: KeyFile): Promise<string> {
-  for (let tries = 1; ; tries++) {
-    const passphrase = await ask(`Passphrase for ${path}: `);
-    if (passphrase === '') return passphrase;
-    try {
-      await file.unlock(passphrase);
-      return passphrase;
-    } catch (error) {
-      warn(messageOf(error));
-      if (tries === MAX_TRIES) throw error;
-    }
-  }
-}
-
-async function keyFrom(path: string, interactive: boolean): Promise<KeyWithOptions> {
-  const text = readText(path);
-  const certificate = existsSync(`${path}-cert.pub`) ? readText(`${path}-cert.pub`) : undefined;
-  try {
-    const file = readKeyFile(nodeCrypto, text);
-    const { encrypted, publicKey } = file;
-    const signer = encrypted ? await inAgent(publicKey) : undefined;
-    if (encrypted && !signer && !interactive)
-      throw new Error('it needs a passphrase, and there is no terminal to ask on');
-    return { key: signer ?? text, certificate, passphrase: () => askPassphrase(path, file) };
-  } catch (error) {
-    throw new SshError('bad-key', `${path}: ${messageOf(error).replace(' (not the path)', '')}`);
-  }
-}
-
-function questions(target: string): ConnectOptions {
+function questions(target: string, ask: Ask): ConnectOptions {
   return {
-    timeout: TERMINAL_TIMEOUT,
     password: () => ask(`Password for ${target}: `),
     async changePassword(prompt) {
       for (let note = prompt; ; note = 'The two differ.') {
@@ -101,28 +51,42 @@ function questions(target: string): ConnectOptions {
   };
 }
 
-export async function login(target: string, flags: LoginFlags, more: ConnectOptions & NetworkOptions): Promise<Client> {
+/** Under a pin, the files that were not asked for can still revoke a key, and do nothing else. */
+async function knownHostsFiles(path: string | undefined, pinned: boolean): Promise<KnownHostsFile[]> {
+  const usual = await readKnownHosts([...(path === undefined ? userFiles() : []), ...systemFiles()]);
+  for (const { name, problem } of usual) if (problem) warn(`skipping ${name}: ${problem}`);
+  const named = path === undefined ? [] : [{ name: path, text: readText(path) }];
+  return [...named, ...usual.map((file) => ({ ...file, revokesOnly: pinned }))];
+}
+
+export async function login(destination: Destination, flags: LoginFlags, settings: Login): Promise<Client> {
+  const { name, user, identityFiles } = destination;
+  const { hostKey, patient, onTrusted } = settings;
   const interactive = hasTerminal();
-  const keys: KeyWithOptions[] = [];
-  for (const path of flags.identity ?? DEFAULT_KEYS.map((name) => join(homedir(), '.ssh', name)).filter(existsSync)) {
-    try {
-      keys.push(await keyFrom(path, interactive));
-    } catch (error) {
-      if (flags.identity) throw error;
-      warn(`skipping ${messageOf(error)}`);
-    }
-  }
-  const asking = interactive ? questions(target) : {};
+  const { timeout = interactive ? TERMINAL_TIMEOUT : LOGIN_TIMEOUT } = settings;
+  let clock: { excused: number };
+  const askPatiently: Ask = (...question) => {
+    clock.excused++;
+    return ask(...question).finally(() => clock.excused--);
+  };
+  const asking = interactive ? (patient ? askPatiently : ask) : undefined;
+  const files = await knownHostsFiles(flags.knownHosts, hostKey.length > 0);
+  const platform = {
+    ...nodePlatform(settings),
+    knownHostsFiles: async () => files,
+    keyRings: await keyRings(flags.identity ?? [], identityFiles, asking),
+    onTrusted,
+  };
   const options = {
-    ...asking,
-    ...more,
-    timeout: more.timeout ?? asking.timeout,
-    keys,
-    agent: process.env.SSH_AUTH_SOCK,
-    hostKey: flags.hostKey,
-    knownHosts: flags.knownHosts === undefined ? undefined : readText(flags.knownHosts),
+    ...(asking && questions(name, asking)),
+    ...settings,
+    user,
     legacy: flags.legacy,
+    rsaAlgorithm: flags.rsaAlgorithm,
     onBanner: (text: string) => send(process.stderr, harmless(text).replace(/[^\n]$/, '$&\n')),
   };
-  return connectOn(nodeLoginPlatform(options), target, options);
+  return within({ timeout }, (lifetime) => {
+    clock = lifetime;
+    return logIn(platform, placeOf(destination), options, lifetime);
+  });
 }

@@ -1,10 +1,9 @@
 // A login, from top to bottom: read the keys, exchange keys, trust the server, authenticate.
 
 import { present } from '../crypto/primitives.js';
-import type { Signer } from '../keys/signer.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
-import { authenticate, type Credentials, checkCredentials, type KeyRing } from '../userauth/authenticate.js';
-import { identityOf, type KeyInput, loadIdentities } from '../userauth/identities.js';
+import { authenticate, type Credentials, checkCredentials } from '../userauth/authenticate.js';
+import { type Identity, type KeyInput, loadIdentities } from '../userauth/identities.js';
 import { Dialogue } from '../userauth/none.js';
 import { callback, SshError } from '../wire/error.js';
 import { NewKeys } from '../wire/transport-messages.js';
@@ -15,7 +14,7 @@ import type { Platform } from './platform.js';
 import { checkRun, type Encoding, type RunOptions, type RunResult } from './run.js';
 import { Session, type SessionOptions } from './session.js';
 import { parseTarget } from './target.js';
-import { type HostKey, loadTrust, type TrustOptions } from './trust.js';
+import { type Decision, type KnownHostsFile, loadTrust, type TrustOptions } from './trust.js';
 
 export interface ConnectOptions extends SessionOptions, TrustOptions, Credentials, ClientOptions {
   keys?: readonly KeyInput[];
@@ -24,12 +23,14 @@ export interface ConnectOptions extends SessionOptions, TrustOptions, Credential
 }
 
 export interface LoginPlatform extends Platform {
-  /** Stands in when the caller says nothing of trust. */
-  defaultKnownHosts?(): Promise<string>;
-  agent?(lifetime: Lifetime): Promise<Signer[]>;
+  /** Read beside the caller's `knownHosts`. */
+  knownHostsFiles?(): Promise<KnownHostsFile[]>;
+  /** Where further keys come from, in order, once the caller's `keys` are used up. */
+  keyRings?: readonly ((lifetime: Lifetime) => Promise<Identity[]>)[];
+  onTrusted?(decision: Decision): void;
 }
 
-const LOGIN_TIMEOUT = 30_000;
+export const LOGIN_TIMEOUT = 30_000;
 
 export function connectOn(platform: LoginPlatform, text: string, options: ConnectOptions): Promise<Client> {
   const { timeout = LOGIN_TIMEOUT, signal } = options;
@@ -58,27 +59,20 @@ export function runOn<E extends Encoding = 'text'>(
   });
 }
 
-async function login(platform: LoginPlatform, text: string, options: ConnectOptions, lifetime: Lifetime) {
-  const { crypto, agent, defaultKnownHosts } = platform;
+export async function login(platform: LoginPlatform, text: string, options: ConnectOptions, lifetime: Lifetime) {
+  const { crypto, keyRings = [] } = platform;
   checkCredentials(options);
   Client.checkOptions(options);
   const target = parseTarget(text, options);
 
-  const [identities, trust] = await lifetime.guard(async () => {
-    const decided = options.hostKey ?? options.knownHosts ?? options.verifyHostKey;
-    const trusted = decided === undefined ? { ...options, knownHosts: await defaultKnownHosts?.() } : options;
-    return [await loadIdentities(crypto, options.keys ?? []), await loadTrust(crypto, target, trusted)] as const;
-  });
-  const rings: KeyRing[] = [async () => identities];
-  if (agent) rings.push(async () => (await agent(lifetime)).flatMap(usableIdentity));
-
-  function usableIdentity(signer: Signer) {
-    try {
-      return [identityOf(crypto, signer)];
-    } catch {
-      return []; // An agent may hold keys of kinds that we do not know.
-    }
-  }
+  const [identities, trust] = await lifetime.guard(
+    async () =>
+      [
+        await loadIdentities(crypto, options.keys ?? []),
+        await loadTrust(crypto, target, options, await platform.knownHostsFiles?.()),
+      ] as const,
+  );
+  const rings = [async () => identities, ...keyRings.map((ring) => () => ring(lifetime))];
 
   async function attempt(offer: Offer, firstMismatch?: SshError): Promise<Client> {
     const session = new Session(platform, options, offer, lifetime);
@@ -86,21 +80,23 @@ async function login(platform: LoginPlatform, text: string, options: ConnectOpti
     const dialogue = new Dialogue(session, target.user, (banner) =>
       callback('onBanner', () => options.onBanner?.(banner)),
     );
-    let hostKey: HostKey | undefined;
+    let decision: Decision | undefined;
     try {
       const outcome = await session.open(target, async () => {
         await session.expect([NewKeys]);
-        hostKey = await trust.check(present(transport.facts.hostKey ?? undefined));
+        decision = await trust.check(present(transport.facts.hostKey ?? undefined));
+        platform.onTrusted?.(decision);
+        const { hostKey } = decision;
         return { hostKey, authenticatedWith: await authenticate(dialogue, transport, options, rings) };
       });
       return new Client(session, outcome, options);
     } catch (error) {
       if (!(error instanceof SshError)) throw error;
       // Whoever intercepts must not be able to turn the warning into a network fault.
-      if (firstMismatch && !hostKey && !/aborted|revoked|mismatch/.test(error.code)) throw firstMismatch;
+      if (firstMismatch && !decision && !/aborted|revoked|mismatch/.test(error.code)) throw firstMismatch;
       if (error.code.startsWith('host-key')) error.phase = 'kex';
       if (error.code === 'no-common-algorithm' && !options.legacy) error.message += ' (legacy algorithms are off)';
-      if (error.code !== 'host-key-mismatch' || !trust.anyType || hostKey) throw error;
+      if (error.code !== 'host-key-mismatch' || !trust.anyType || decision) throw error;
       // A fingerprint does not tell its key's type. It may be that of another of this server's keys.
       const { hostKey: seen, offered } = transport.facts;
       const others = offer.hostKey.filter(

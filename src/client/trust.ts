@@ -2,12 +2,13 @@
 
 import type { Primitives } from '../crypto/primitives.js';
 import { certificateProblem } from '../keys/host-certificate.js';
-import { findKnownHosts, type KnownHost, knownHostName } from '../keys/known-hosts.js';
+import { findKnownHosts, knownHostName } from '../keys/known-hosts.js';
 import { blobOfLine, CERTIFICATE_SUFFIX, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
 import type { SignatureAlgorithm } from '../keys/signature.js';
 import { prefer } from '../transport/offer.js';
 import { equal, toBase64 } from '../wire/bytes.js';
 import { callback, SshError } from '../wire/error.js';
+import { quote } from '../wire/text.js';
 import { type HostKeySummary, summariseKey } from './record.js';
 import type { Target } from './target.js';
 
@@ -28,18 +29,37 @@ export interface TrustOptions {
   legacy?: boolean;
 }
 
+export interface KnownHostsFile {
+  name: string;
+  text: string;
+  /** Why there is no text. */
+  problem?: string;
+  /** Whether only its `@revoked` lines count. */
+  revokesOnly?: boolean;
+}
+
+export interface Decision {
+  hostKey: HostKey;
+  /** Why it is trusted, in words. */
+  basis: string;
+}
+
 export interface Trust {
   /** Whether a pin leaves the key's type open, so that another of the server's keys may be the one. */
   readonly anyType: boolean;
   /** Puts first the algorithms for which the caller has a key or an authority. */
   order(algorithms: readonly SignatureAlgorithm[]): SignatureAlgorithm[];
-  check(key: PublicKey): Promise<HostKey>;
+  check(key: PublicKey): Promise<Decision>;
 }
 
 /** OpenSSH's limit too. */
 const MIN_RSA_BITS = 1024;
 
-function readPin(crypto: Primitives, pin: string): { fingerprint: string; type?: string } {
+const MARKERS = ['', '@cert-authority', '@revoked'];
+/** How many remarks on unusable lines an error has room for. */
+const MAX_REMARKS = 3;
+
+export function readPin(crypto: Primitives, pin: string): { fingerprint: string; type?: string } {
   const digest = /(?:^|\s)(SHA256:[\w+/]{43})=?(?:\s|$)/.exec(pin)?.[1];
   if (digest) return { fingerprint: digest };
   const blob = blobOfLine(pin);
@@ -47,50 +67,81 @@ function readPin(crypto: Primitives, pin: string): { fingerprint: string; type?:
   return summariseKey(crypto, parsePublicKey(blob));
 }
 
-export async function loadTrust(crypto: Primitives, { host, port }: Target, options: TrustOptions): Promise<Trust> {
-  const { knownHosts = '', verifyHostKey, legacy = false } = options;
-  if (typeof knownHosts !== 'string' || /^\S+$/.test(knownHosts)) {
+/** The lines that name the server. Like ssh it passes over what it cannot read, but it says so in `remarks`. */
+async function readFiles(crypto: Primitives, { host, port }: Target, files: readonly KnownHostsFile[]) {
+  const entries: { marker: string; key: PublicKey; portless: boolean; where: string }[] = [];
+  const remarks: string[] = [];
+  for (const { name, text, problem, revokesOnly } of files) {
+    if (problem) remarks.push(` ${name} cannot be read: ${problem}.`);
+    for (const { marker, type, key, portless, line } of await findKnownHosts(crypto, text, host, port)) {
+      if (revokesOnly && marker !== '@revoked') continue;
+      const where = `line ${line} of ${name}`;
+      const drop = (why: string): number => remarks.push(` Line ${line} of ${name} is ignored: ${why}.`);
+      if (!MARKERS.includes(marker)) drop(`${quote(marker, 40)} is no marker`);
+      else if (key) entries.push({ marker, key, portless, where });
+      else drop(`its ${marker && `${marker} `}key is damaged, or its type ${quote(type, 60)} is not supported`);
+    }
+  }
+  return { entries, remarks: remarks.slice(0, MAX_REMARKS).join('') };
+}
+
+export async function loadTrust(
+  crypto: Primitives,
+  target: Target,
+  options: TrustOptions,
+  files: readonly KnownHostsFile[] = [],
+): Promise<Trust> {
+  const { host, port } = target;
+  const { knownHosts: text = '', verifyHostKey, legacy = false } = options;
+  if (typeof text !== 'string' || /^\S+$/.test(text)) {
     throw new TypeError('knownHosts must be a string with the text (not the path) of a known_hosts file');
   }
   const pins = [options.hostKey ?? []].flat().map((pin) => readPin(crypto, pin));
-  const entries = await findKnownHosts(crypto, knownHosts, host, port);
-  const marked = (marker: KnownHost['marker']): KnownHost[] => entries.filter((entry) => entry.marker === marker);
-  const [known, authorities, revoked] = [marked(undefined), marked('@cert-authority'), marked('@revoked')];
-  const find = (list: KnownHost[], blob?: Uint8Array) => blob && list.find(({ key }) => equal(key.blob, blob));
+  const { entries, remarks } = await readFiles(crypto, target, [{ name: 'known_hosts', text }, ...files]);
+  const marked = (marker: string) => entries.filter((entry) => entry.marker === marker);
+  const [authorities, revoked] = [marked('@cert-authority'), marked('@revoked')];
+  // A line with no port serves if nothing else speaks of this one. It contradicts nothing: it may be another server's.
+  const own = marked('').filter(({ portless }) => !portless);
+  const known = own.length + pins.length > 0 ? own : marked('');
+  const find = (list: typeof entries, blob?: Uint8Array) => blob && list.find(({ key }) => equal(key.blob, blob));
   const name = knownHostName(host, port);
 
-  async function check(key: PublicKey): Promise<HostKey> {
+  async function check(key: PublicKey): Promise<Decision> {
     const { certificate } = key;
     const hostKey = { ...summariseKey(crypto, key), publicKey: `${key.type} ${toBase64(key.blob)}`, host, port };
     const subject = `the host key of ${name} (${key.type} ${hostKey.fingerprint})`;
+    const trusted = (basis: string): Decision => ({ hostKey, basis });
 
     const revocation = find(revoked, key.blob) ?? find(revoked, certificate?.authority);
-    if (revocation) {
-      throw new SshError('host-key-revoked', `${subject} is revoked by line ${revocation.line} of known_hosts`);
-    }
+    if (revocation) throw new SshError('host-key-revoked', `${subject} is revoked by ${revocation.where}`);
     if (key.type === 'ssh-rsa' && key.bits < MIN_RSA_BITS && !legacy) {
       throw new SshError('bad-key', `${subject} has only ${key.bits} bits; it needs legacy: true`);
     }
-    if (find(known, key.blob) || pins.some((pin) => pin.fingerprint === hostKey.fingerprint)) return hostKey;
+    const entry = find(known, key.blob);
+    if (entry) return trusted(`it is on ${entry.where}`);
 
-    let note = '';
-    if (certificate && find(authorities, certificate.authority)) {
+    let notes = remarks;
+    const authority = find(authorities, certificate?.authority);
+    if (certificate && authority) {
       const problem = await certificateProblem(crypto, certificate, { host, now: Date.now(), legacy });
-      if (!problem) return hostKey;
-      note = ` Its certificate ${problem}.`;
+      if (!problem) return trusted(`it is certified by the authority on ${authority.where}`);
+      notes += ` Its certificate ${problem}.`;
     }
+    if (pins.some((pin) => pin.fingerprint === hostKey.fingerprint)) return trusted('it is pinned');
     const advice =
-      `${note} If the server's administrator confirms this fingerprint, pin it (hostKey, or --host-key) ` +
+      `${notes} If the server's administrator confirms this fingerprint, pin it (hostKey, or --host-key) ` +
       `or put this line in known_hosts: ${name} ${hostKey.publicKey}`;
     const expected = [
       ...pins.map((pin) => pin.fingerprint),
-      ...known.map(({ key, line }) => `${fingerprint(crypto, key.blob)} (known_hosts line ${line})`),
+      ...own.map(({ key, where }) => `${fingerprint(crypto, key.blob)} (${where})`),
     ];
     if (expected.length > 0) {
       const warning = 'The key has changed, or someone is intercepting the connection.';
       throw new SshError('host-key-mismatch', `${subject} is not ${expected.join(' or ')}. ${warning}${advice}`);
     }
-    if (verifyHostKey && (await callback('verifyHostKey', () => verifyHostKey(hostKey))) === true) return hostKey;
+    if (verifyHostKey && (await callback('verifyHostKey', () => verifyHostKey(hostKey))) === true) {
+      return trusted('verifyHostKey accepted it');
+    }
     throw new SshError('host-key-unknown', `${subject} is not trusted.${advice}`);
   }
 

@@ -3,7 +3,7 @@
 import type { Primitives } from '../crypto/primitives.js';
 import { fromBase64 } from '../wire/bytes.js';
 import { SshError } from '../wire/error.js';
-import { readOpenSshKey } from './openssh-key.js';
+import { publicHalfOf, readOpenSshKey } from './openssh-key.js';
 import { readPemKey } from './pem-key.js';
 import { blobOfLine } from './public-key.js';
 import { badKey, type KeyFile, type PrivateKey } from './signer.js';
@@ -11,17 +11,33 @@ import { badKey, type KeyFile, type PrivateKey } from './signer.js';
 const PEM = /-----BEGIN ((?:[A-Z]+ )?PRIVATE KEY)-----(.*?)-----END \1-----/s;
 const DEK_INFO = /Proc-Type:\s*4,ENCRYPTED\s+DEK-Info:\s*([\w-]+),([\dA-F]+)/i;
 
-/** No error made here quotes the text, which is a secret. */
-export function readKeyFile(crypto: Primitives, text: string): KeyFile {
+const OPENSSH = 'OPENSSH PRIVATE KEY';
+
+function unwrap(text: string) {
   // Keys pasted into environment variables often have their line breaks turned into "\n".
   const [, label, content] = PEM.exec(text.replace(/\\[rn]/g, '\n')) ?? [];
   if (label === undefined || content === undefined) throw badKey(diagnose(text));
   const [header = '', cipher, iv] = DEK_INFO.exec(content) ?? [];
   const bytes = fromBase64(content.replace(header, '').replace(/\s/g, ''));
   if (!bytes) throw badKey('the key file is damaged: its body is not base64');
+  return { label, bytes, cipher, iv };
+}
+
+/** The public key in a `.pub` file or one of OpenSSH's format, even if we cannot use its private half. */
+export function publicKeyIn(text: string): Uint8Array | undefined {
+  try {
+    return text.includes(OPENSSH) ? publicHalfOf(unwrap(text).bytes) : blobOfLine(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** No error made here quotes the text, which is a secret. */
+export function readKeyFile(crypto: Primitives, text: string): KeyFile {
+  const { label, bytes, cipher, iv } = unwrap(text);
   try {
     const file =
-      label === 'OPENSSH PRIVATE KEY'
+      label === OPENSSH
         ? readOpenSshKey(crypto, bytes)
         : readPemKey(crypto, label, bytes, cipher && iv ? { cipher, iv } : undefined);
     const unlock = async (passphrase: string): Promise<PrivateKey> => {

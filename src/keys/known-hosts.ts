@@ -5,9 +5,16 @@ import { equal, fromBase64 } from '../wire/bytes.js';
 import { encodeText } from '../wire/text.js';
 import { blobOfLine, type PublicKey, parsePublicKey } from './public-key.js';
 
+/** A line that names the server. */
 export interface KnownHost {
-  marker: '@revoked' | '@cert-authority' | undefined;
-  key: PublicKey;
+  /** Empty, or `@revoked` or `@cert-authority` unless it is mistyped. */
+  marker: string;
+  /** As the line gives it. */
+  type: string;
+  /** Undefined if it is damaged, or of a type that we lack. */
+  key: PublicKey | undefined;
+  /** Whether it names the host but not the server's port. */
+  portless: boolean;
   line: number;
 }
 
@@ -15,7 +22,6 @@ export function knownHostName(host: string, port: number | null): string {
   return port === null || port === 22 ? host : `[${host}]:${port}`;
 }
 
-/** The entries for one server. Like ssh, it passes over lines that it cannot read. */
 export async function findKnownHosts(
   crypto: Primitives,
   file: string,
@@ -24,12 +30,13 @@ export async function findKnownHosts(
 ): Promise<KnownHost[]> {
   const entries: KnownHost[] = [];
   for (const [index, line] of file.split(/\r\n?|\n/).entries()) {
-    const [, marker, patterns, rest] = /^\s*(?:(@revoked|@cert-authority)\s+)?([^\s#@]\S*)\s+(.*)/.exec(line) ?? [];
+    const [, marker = '', patterns, rest, type = ''] = /^\s*(?:(@\S*)\s+)?([^\s#@]\S*)\s+((\S+).*)/.exec(line) ?? [];
     if (patterns === undefined || rest === undefined) continue;
-    // Another port may be another server with another key, but an authority or a revocation holds for the host.
-    const names = marker ? [knownHostName(host, port), host] : [knownHostName(host, port)];
-    const key = (await matchesAny(crypto, patterns, names)) && tryParse(rest);
-    if (key) entries.push({ marker: marker as KnownHost['marker'], key, line: index + 1 });
+    const match = await matcherOf(crypto, patterns);
+    const exactly = match(knownHostName(host, port));
+    // A line that rules this port out gives it no trust by the way of the bare name.
+    const portless = exactly !== 'yes' && (exactly === 'no' || marker === '@revoked') && match(host) === 'yes';
+    if (exactly === 'yes' || portless) entries.push({ marker, type, key: tryParse(rest), portless, line: index + 1 });
   }
   return entries;
 }
@@ -43,16 +50,18 @@ function tryParse(line: string): PublicKey | undefined {
   }
 }
 
-async function matchesAny(crypto: Primitives, patterns: string, names: string[]): Promise<boolean> {
+async function matcherOf(crypto: Primitives, patterns: string): Promise<(name: string) => 'yes' | 'no' | 'negated'> {
   if (patterns.startsWith('|1|')) {
     const [salt, hash] = patterns.slice(3).split('|').map(fromBase64);
-    if (!salt?.length || !hash) return false;
+    if (!salt?.length || !hash) return () => 'no';
     const hmac = await crypto.hmac('sha1', salt);
-    return names.some((name) => equal(hmac(encodeText(name)), hash));
+    return (name) => (equal(hmac(encodeText(name)), hash) ? 'yes' : 'no');
   }
   const list = patterns.split(',');
-  const hit = (pattern: string): boolean => names.some((name) => matchesPattern(pattern, name));
-  return !list.some((pattern) => pattern[0] === '!' && hit(pattern.slice(1))) && list.some(hit);
+  return (name) => {
+    if (list.some((pattern) => pattern[0] === '!' && matchesPattern(pattern.slice(1), name))) return 'negated';
+    return list.some((pattern) => matchesPattern(pattern, name)) ? 'yes' : 'no';
+  };
 }
 
 /** `*` and `?`, in any case. By hand, since a regular expression could be made to backtrack without end. */

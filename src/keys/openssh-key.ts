@@ -20,6 +20,9 @@ const File = {
   tag: rest,
 };
 
+/** It stands outside the encryption, whatever the key's type. */
+export const publicHalfOf = (bytes: Uint8Array): Uint8Array => decode(File, bytes, 'the key').publicKey;
+
 export function readOpenSshKey(crypto: Primitives, bytes: Uint8Array): KeyFile {
   const file = decode(File, bytes, 'the key');
   if (decodeText(file.magic) !== MAGIC || file.keyCount !== 1) throw new Error('not a file of one key');

@@ -1,15 +1,18 @@
-// What a login gets from the machine: the user's known_hosts, and an agent's socket.
+// What a login gets from the machine: its known_hosts files, and an agent's socket.
 
 import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { LoginPlatform } from '../client/connect.js';
 import type { Lifetime } from '../client/lifetime.js';
+import type { KnownHostsFile, TrustOptions } from '../client/trust.js';
+import { nodeCrypto } from '../crypto/node.js';
 import { agentSigners } from '../keys/agent.js';
 import { badKey } from '../keys/signer.js';
+import { type Identity, usableIdentities } from '../userauth/identities.js';
 import { getUint32 } from '../wire/bytes.js';
 import { encode, string } from '../wire/codec.js';
-import { messageOf, SshError } from '../wire/error.js';
+import { messageOf } from '../wire/error.js';
 import { type NetworkOptions, nodePlatform } from './platform.js';
 import { connectSocket } from './socket.js';
 
@@ -21,19 +24,41 @@ export interface AgentOptions {
 /** OpenSSH's limit too. */
 const MAX_AGENT_REPLY = 256 * 1024;
 
-export function nodeLoginPlatform(options: NetworkOptions & AgentOptions): LoginPlatform {
-  const { agent: path } = options;
-  const agent = (lifetime: Lifetime) => agentSigners((payload) => askAgent(path as string, payload, lifetime));
-  return { ...nodePlatform(options), defaultKnownHosts, agent: path ? agent : undefined };
+export function nodeLoginPlatform(options: NetworkOptions & AgentOptions & TrustOptions): LoginPlatform {
+  const { agent, hostKey, knownHosts, verifyHostKey } = options;
+  const decided = (hostKey ?? knownHosts ?? verifyHostKey) !== undefined;
+  return {
+    ...nodePlatform(options),
+    knownHostsFiles: () => readKnownHosts(decided ? [] : [...userFiles(), ...systemFiles()]),
+    keyRings: agent ? [(lifetime) => agentIdentities(agent, lifetime)] : [],
+  };
 }
 
-async function defaultKnownHosts(): Promise<string> {
-  try {
-    return await readFile(join(homedir(), '.ssh', 'known_hosts'), 'utf8');
-  } catch (cause) {
-    if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return '';
-    throw new SshError('host-key-unknown', `~/.ssh/known_hosts cannot be read: ${messageOf(cause)}`, { cause });
-  }
+/** Where ssh looks, unless it is told otherwise. */
+export const userFiles = (): string[] => ['known_hosts', 'known_hosts2'].map((name) => join(homedir(), '.ssh', name));
+
+export function systemFiles(): string[] {
+  const root = process.platform === 'win32' ? (process.env.ProgramData ?? 'C:\\ProgramData') : '/etc';
+  return ['ssh_known_hosts', 'ssh_known_hosts2'].map((name) => join(root, 'ssh', name));
+}
+
+/** PowerShell's ">" writes UTF-16. */
+export function decodeFile(bytes: Uint8Array): string {
+  return new TextDecoder({ 255: 'utf-16le', 254: 'utf-16be' }[bytes[0] ?? 0] ?? 'utf-8').decode(bytes);
+}
+
+/** One that is missing counts as empty. So does one that cannot be read, as for ssh, but with the reason. */
+export function readKnownHosts(paths: string[]): Promise<KnownHostsFile[]> {
+  const read = (name: string): Promise<KnownHostsFile> =>
+    readFile(name).then(
+      (bytes) => ({ name, text: decodeFile(bytes) }),
+      (error) => ({ name, text: '', problem: /^ENO(ENT|TDIR)$/.test(error.code) ? undefined : messageOf(error) }),
+    );
+  return Promise.all(paths.map(read));
+}
+
+export async function agentIdentities(path: string, lifetime: Lifetime): Promise<Identity[]> {
+  return usableIdentities(nodeCrypto, await agentSigners((payload) => askAgent(path, payload, lifetime)));
 }
 
 /** One request on a connection of its own, each way a uint32 length and the message. */

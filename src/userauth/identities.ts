@@ -2,10 +2,10 @@
 
 import type { Primitives } from '../crypto/primitives.js';
 import { readKeyFile } from '../keys/key-file.js';
-import { blobOfLine, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
+import { blobOfLine, CERTIFICATE_SUFFIX, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
 import { badKey, type Signer, signerOf, toSshSignature } from '../keys/signer.js';
 import { equal } from '../wire/bytes.js';
-import { decode, text } from '../wire/codec.js';
+import { decode, rest, string, text } from '../wire/codec.js';
 import { callback, messageOf, SshError } from '../wire/error.js';
 import { decodeText, printable } from '../wire/text.js';
 
@@ -54,13 +54,27 @@ async function load(crypto: Primitives, { key, passphrase, certificate }: KeyWit
   const signer = typeof key === 'string' || key instanceof Uint8Array ? await fromFile(crypto, key, passphrase) : key;
   const plain = identityOf(crypto, signer);
   if (certificate === undefined) return [plain];
-  const blob = blobOfLine(asText(certificate));
-  const certified = blob && parsePublicKey(blob);
-  if (!certified?.certificate) throw badKey('the certificate is not the text of a -cert.pub file');
-  if (!equal(certified.blob, plain.blob)) throw badKey('the certificate is for another key');
   // A server that does not know the authority may still know the key.
-  const sign: Signer['sign'] = (data, algorithm) => signer.sign(data, algorithm);
-  return [identityOf(crypto, { publicKey: certified.certificate.blob, sign }), plain];
+  return [certified(crypto, plain, asText(certificate)), plain];
+}
+
+const typeOf = (blob: Uint8Array): string => decode({ type: text }, blob, 'the public key').type;
+
+/** Whether `blob` is this key, or a certificate for it. That holds a nonce and then the key's fields, of any type. */
+export function isKeyOf(key: Uint8Array, blob: Uint8Array): boolean {
+  const { type, fields } = decode({ type: text, fields: rest }, key, 'the public key');
+  if (typeOf(blob) !== type.replace(/@openssh\.com$/, '') + CERTIFICATE_SUFFIX) return equal(key, blob);
+  const { body } = decode({ type: text, nonce: string, body: rest }, blob, 'the certificate');
+  return equal(fields, body.subarray(0, fields.length));
+}
+
+/** The same key, offered with the text of its `-cert.pub` file. */
+export function certified(crypto: Primitives, plain: Identity, certificate: string): Identity {
+  const blob = blobOfLine(certificate);
+  if (!blob || !typeOf(blob).endsWith(CERTIFICATE_SUFFIX))
+    throw badKey('the certificate is not the text of a -cert.pub file');
+  if (!isKeyOf(plain.blob, blob)) throw badKey('the certificate is for another key');
+  return { ...identityOf(crypto, { ...plain, publicKey: blob }), sign: plain.sign };
 }
 
 async function fromFile(
@@ -83,10 +97,21 @@ async function fromFile(
   return { publicKey: file.publicKey, sign };
 }
 
+/** An agent may hold keys of kinds that we do not know. */
+export function usableIdentities(crypto: Primitives, signers: readonly Signer[]): Identity[] {
+  return signers.flatMap((signer) => {
+    try {
+      return [identityOf(crypto, signer)];
+    } catch {
+      return [];
+    }
+  });
+}
+
 export function identityOf(crypto: Primitives, signer: Signer): Identity {
   const blob = typeof signer.publicKey === 'string' ? blobOfLine(signer.publicKey) : signer.publicKey;
   if (!(blob instanceof Uint8Array)) throw badKey("a signer's publicKey must be a key's bytes or its .pub line");
-  const { type } = decode({ type: text }, blob, 'the public key');
+  const type = typeOf(blob);
   let key: PublicKey | undefined;
   try {
     key = parsePublicKey(blob);

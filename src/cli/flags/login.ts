@@ -1,16 +1,20 @@
 // The flags of a login, and of the commands that take one target.
 
-import { type Command, CommanderError } from 'commander';
+import { type Command, CommanderError, Option } from 'commander';
 import { EXIT } from '../console.js';
 import { withNetwork } from './network.js';
 import { count, repeated, seconds } from './values.js';
 
+const RSA_ALGORITHMS = ['rsa-sha2-512', 'rsa-sha2-256', 'ssh-rsa'];
+
 export function withLogin(command: Command): Command {
   return withNetwork(command)
     .optionsGroup(command.name() === 'exec' ? 'Logging in:' : 'Logging in to the bastion:')
-    .option('-i, --identity <file>', 'a private key; repeatable', repeated)
+    .option('-i, --identity <file>', 'a private key, or the .pub of one in the agent; repeatable', repeated)
     .option('--host-key <fingerprint>', 'trust this host key; repeatable', repeated)
+    .option('--jump-host-key <fingerprint>', 'the same for --jump; with several hops, one for each', repeated)
     .option('--known-hosts <file>', 'in place of ~/.ssh/known_hosts')
+    .addOption(new Option('--rsa-algorithm <name>', 'what RSA keys sign with').choices(RSA_ALGORITHMS))
     .option('--legacy', 'allow SHA-1, DSA and CBC');
 }
 
@@ -36,6 +40,7 @@ export function defineSessions(program: Command, args: string[], finish: (status
     .description('log in and run a command')
     .usage('[options] <target> -- <command...>')
     .argument('<command...>')
+    .option('--pty', 'run it on a terminal, as sudo or a switch may need')
     .exitOverride((error) => {
       throw error.exitCode === 0 ? error : new CommanderError(EXIT.execFailed, error.code, error.message);
     });

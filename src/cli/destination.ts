@@ -1,0 +1,83 @@
+// Where a name on the command line leads: as it is written, or through the ssh_config of -F.
+
+import { homedir, hostname, userInfo } from 'node:os';
+import { bracket, parseHost, parseTarget, splitTarget, type Target } from '../client/target.js';
+import type { HostConfig, SshConfig } from '../targets/ssh-config.js';
+import { messageOf, SshError } from '../wire/error.js';
+import { quote } from '../wire/text.js';
+import { warn } from './console.js';
+
+export interface Destination extends Target {
+  /** As it was given. */
+  name: string;
+  identityFiles: string[];
+  /** The hosts of --jump, or else of its ProxyJump. */
+  jump?: string;
+}
+
+export interface PlaceFlags {
+  user?: string;
+  port?: number;
+  sshConfig?: string;
+  proxy?: string;
+  jump?: string;
+}
+
+let config: Promise<SshConfig> | undefined;
+
+/** The file of -F. It is read once, however many hosts need it: it may be a pipe. */
+export function sshConfig(path: string, note = warn): Promise<SshConfig> {
+  config ??= import('../targets/ssh-config.js').then(({ loadSshConfig }) => loadSshConfig(path, note));
+  return config;
+}
+
+/** The host alone, written as a target. Its user goes apart, since an ssh_config allows names that a target cannot hold. */
+export const placeOf = ({ host, port }: Target): string =>
+  port === null ? `unix:${host}` : `${bracket(host)}:${port}`;
+
+/** A user, a port or a route that the command line names wins, as with ssh. */
+export async function locate(name: string, flags: PlaceFlags): Promise<Destination> {
+  const { host: alias, user = flags.user, port = flags.port } = splitTarget(name);
+  if (flags.sshConfig === undefined || port === null) {
+    return { ...parseTarget(name, flags), name, identityFiles: [], jump: flags.jump };
+  }
+  const found = (await sshConfig(flags.sshConfig)).resolve(alias, user);
+  const unknown = (why: string) => new SshError('invalid-target', `${quote(alias, 80)} in ${flags.sshConfig}: ${why}`);
+  if (found.doubt) throw unknown(found.doubt);
+  if (found.proxyCommand && (flags.jump ?? flags.proxy) === undefined) {
+    throw unknown(`its ProxyCommand ${quote(found.proxyCommand, 80)} is never run; give --jump or --proxy`);
+  }
+  const target = parseTarget(bracket(parseHost(found.hostName)), { user: found.user, port: port ?? found.port });
+  return { ...target, name, ...expandTokens(found, alias, target, flags.jump) };
+}
+
+/** ssh_config(5), under TOKENS and ENVIRONMENT VARIABLES. */
+function expandTokens(found: HostConfig, alias: string, target: Target, jump: string | undefined) {
+  const tokens: Record<string, () => unknown> = {
+    '%': () => '%',
+    d: homedir,
+    h: () => target.host,
+    i: () => userInfo().uid,
+    L: () => hostname().split('.')[0],
+    l: hostname,
+    n: () => alias,
+    p: () => target.port,
+    r: () => target.user,
+    u: () => userInfo().username,
+  };
+  const expand = (text: string): string =>
+    text.replace(/%(.?)|\$\{(.*?)\}|^~[^/]*/g, (whole, token?: string, variable?: string) => {
+      const value = whole === '~' ? homedir() : variable ? process.env[variable] : tokens[token ?? '']?.();
+      if (value !== undefined) return String(value);
+      throw new SshError('invalid-target', `${quote(whole, 40)} in ${quote(text)} cannot be expanded`);
+    });
+  const identityFiles = found.identityFiles.flatMap((path) => {
+    try {
+      return expand(path);
+    } catch (error) {
+      warn(`skipping an IdentityFile: ${messageOf(error)}`);
+      return [];
+    }
+  });
+  return { identityFiles, jump: jump ?? (found.proxyJump && expand(found.proxyJump)) };
+}

@@ -1,0 +1,135 @@
+// The keys of a login on the command line: files, the agent, and which of them goes first.
+
+import { existsSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { Lifetime, within } from '../client/lifetime.js';
+import { nodeCrypto } from '../crypto/node.js';
+import { publicKeyIn, readKeyFile } from '../keys/key-file.js';
+import { badKey, type KeyFile, type Signer, signerOf } from '../keys/signer.js';
+import { agentIdentities, decodeFile } from '../node/login.js';
+import { fileError } from '../targets/files.js';
+import type { KeyRing } from '../userauth/authenticate.js';
+import { certified, type Identity, identityOf, isKeyOf } from '../userauth/identities.js';
+import { MAX_TRIES } from '../userauth/secrets.js';
+import { messageOf } from '../wire/error.js';
+import { warn } from './console.js';
+import type { Ask } from './prompt.js';
+
+const DEFAULT_KEYS = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
+/** For its list of keys. An agent that hangs must not keep the files from being tried. */
+const AGENT_TIMEOUT = 5000;
+
+const texts = new Map<string, string>();
+
+/** Each file is read once, however many hops need it: it may be a pipe. */
+export function readText(path: string): string {
+  try {
+    const text = texts.get(path) ?? decodeFile(readFileSync(path));
+    texts.set(path, text);
+    return text;
+  } catch (error) {
+    throw fileError('read', path, error);
+  }
+}
+
+function about(path: string, error: unknown): Error {
+  const message = messageOf(error).replace(' (not the path)', '');
+  return badKey(message.includes(path) ? message : `${path}: ${message}`);
+}
+
+function attempt<T>(work: () => T): T | Error {
+  try {
+    return work();
+  } catch (error) {
+    return error as Error;
+  }
+}
+
+/** A wrong passphrase is told at once, or the user would type it again at the next prompt, which sends it to the server. */
+async function unlock(path: string, file: KeyFile, ask: Ask | undefined): Promise<Signer> {
+  if (!file.encrypted) return signerOf(nodeCrypto, await file.unlock(''));
+  if (!ask) throw badKey('it needs a passphrase, and there is no terminal to ask on');
+  for (let tries = 1; ; tries++) {
+    const passphrase = await ask(`Passphrase for ${path}: `).catch(() => '');
+    try {
+      return await signerOf(nodeCrypto, await file.unlock(passphrase));
+    } catch (error) {
+      if (passphrase === '' || tries === MAX_TRIES) throw error;
+      warn(about(path, error).message);
+    }
+  }
+}
+
+/** Where the format allows, the passphrase is asked for only once the server has said that it takes the key. */
+async function fromFile(path: string, file: KeyFile, ask: Ask | undefined): Promise<Identity> {
+  if (!file.encrypted || !file.publicKey) return identityOf(nodeCrypto, await unlock(path, file, ask));
+  let unlocked: Promise<Signer> | undefined;
+  const sign: Signer['sign'] = async (data, algorithm) => {
+    unlocked ??= unlock(path, file, ask);
+    return (await unlocked).sign(data, algorithm);
+  };
+  return identityOf(nodeCrypto, { publicKey: file.publicKey, sign });
+}
+
+/** A key that a path names: in the file, or in the agent if the file or its `.pub` tells which. */
+function keyAt(path: string, agent: Identity[], ask: Ask | undefined) {
+  const stem = path.replace(/(-cert)?\.pub$/, '');
+  const text = attempt(() => readText(path));
+  const file = text instanceof Error ? text : attempt(() => readKeyFile(nodeCrypto, text));
+  const [publicKey] = [text, attempt(() => readText(`${path}.pub`))].flatMap(
+    (content) => (content instanceof Error ? undefined : publicKeyIn(content)) ?? [],
+  );
+  const names = (key: Uint8Array, blob: Uint8Array): boolean => attempt(() => isKeyOf(key, blob)) === true;
+  const held = publicKey ? agent.filter(({ blob }) => names(publicKey, blob) || names(blob, publicKey)) : [];
+  const plain = held.find(({ type }) => !type.includes('-cert-'));
+
+  const lacking = publicKey ? '. The agent does not hold it' : '';
+  const problem = file instanceof Error && held.length === 0 ? about(path, file.message + lacking) : undefined;
+
+  async function identities(): Promise<Identity[]> {
+    if (problem) throw problem;
+    const key = file instanceof Error || (file.encrypted && plain) ? plain : await fromFile(path, file, ask);
+    const name = `${stem}-cert.pub`;
+    const certificate = key && existsSync(name) ? attempt(() => certified(nodeCrypto, key, readText(name))) : undefined;
+    if (certificate instanceof Error) warn(`skipping ${about(name, certificate).message}`);
+    const all = [certificate, ...held.filter((identity) => identity !== plain), key];
+    return all.flatMap((one) => (!one || one instanceof Error ? [] : { ...one, label: `${path} ${one.label}` }));
+  }
+
+  return {
+    inAgent: held.length > 0,
+    problem,
+    ring: () =>
+      identities().catch((error) => {
+        warn(`skipping ${about(path, error).message}`);
+        throw about(path, error);
+      }),
+  };
+}
+
+/** Only the list has a limit of its own. Signing may wait for a touch or a confirmation. */
+function listAgent(socket: string): Promise<Identity[]> {
+  return within({ timeout: AGENT_TIMEOUT }, (limit) =>
+    limit.guard(() => agentIdentities(socket, new Lifetime({}))),
+  ).catch((error) => Promise.reject(about('the agent', error)));
+}
+
+/**
+ * `named` are the files of -i, which must be usable, and `configured` those of an ssh_config, which need not exist.
+ * They go before the agent's other keys. With neither, the order is ssh's: the agent, and then the usual files.
+ */
+export async function keyRings(named: string[], configured: string[], ask: Ask | undefined): Promise<KeyRing[]> {
+  const socket = process.env.SSH_AUTH_SOCK;
+  const listing = socket ? listAgent(socket) : Promise.resolve([]);
+  const agent = await listing.catch(() => []);
+  const present = (paths: string[]) =>
+    paths.filter((path) => existsSync(path) || existsSync(`${path}.pub`)).map((path) => keyAt(path, agent, ask));
+
+  const given = named.map((path) => keyAt(path, agent, ask));
+  for (const { problem } of given) if (problem) throw problem;
+  const usual =
+    named.length + configured.length > 0 ? [] : present(DEFAULT_KEYS.map((name) => join(homedir(), '.ssh', name)));
+  const first = [...given, ...present(configured), ...usual.filter(({ inAgent }) => inAgent)];
+  return [...first, { ring: () => listing }, ...usual.filter(({ inAgent }) => !inAgent)].map(({ ring }) => ring);
+}
