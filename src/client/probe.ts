@@ -1,5 +1,6 @@
 // A probe: connect, exchange keys, ask with "none", hang up. No credential is sent and no channel opened.
 
+import type { Primitives } from '../crypto/primitives.js';
 import { type Offer, probeOffer } from '../transport/offer.js';
 import { askNone, askPrompts, Dialogue, offeredMethods } from '../userauth/none.js';
 import { SshError } from '../wire/error.js';
@@ -19,6 +20,32 @@ export const PROBE_TIMEOUT = 5000;
 /** Of the banners, the record keeps this many characters. */
 const MAX_BANNER = 65536;
 
+/** What came of one connection. There is no session if the server was not reached. */
+export interface Visit {
+  session?: Session;
+  address: string | null;
+  fault?: SshError;
+  /** By `Date.now()`. */
+  started: number;
+}
+
+type Work = (session: Session) => Promise<void>;
+
+/** Makes one connection, and closes it when `work` ends. `asks` says that a request for a user will be sent. */
+export type Connect = (offer: Offer, work: Work, asks?: boolean) => Promise<Visit>;
+
+export async function visit(session: Session, target: Target, work: Work, started = Date.now()): Promise<Visit> {
+  let fault: SshError | undefined;
+  try {
+    await session.open(target, () => work(session));
+    session.close();
+  } catch (error) {
+    if (!(error instanceof SshError)) throw error;
+    fault = error;
+  }
+  return { session, address: session.address, fault, started };
+}
+
 export async function probeText(platform: Platform, text: string, options: ProbeOptions): Promise<ProbeResult> {
   let target: Target;
   try {
@@ -28,7 +55,13 @@ export async function probeText(platform: Platform, text: string, options: Probe
     return failed(newRecord(text), error);
   }
   const { timeout = PROBE_TIMEOUT, signal } = options;
-  return within({ timeout, signal }, (lifetime) => probeTarget(platform, text, target, options, lifetime));
+  return within({ timeout, signal }, (whole) =>
+    probeTarget(platform.crypto, text, target, options, (offer, work, asks) => {
+      const once = (lifetime: Lifetime): Promise<Visit> =>
+        visit(new Session(platform, options, offer, lifetime), target, work);
+      return asks ? once(whole) : within({ timeout, signal }, once);
+    }),
+  );
 }
 
 export function methodsOf({ record, fault }: ProbeResult): string[] {
@@ -37,62 +70,60 @@ export function methodsOf({ record, fault }: ProbeResult): string[] {
 }
 
 export async function probeTarget(
-  platform: Platform,
+  crypto: Primitives,
   label: string,
   target: Target,
   options: ProbeOptions,
-  lifetime: Lifetime,
-  offer: Offer = probeOffer(platform.crypto),
+  connect: Connect,
+  offer: Offer = probeOffer(crypto),
 ): Promise<ProbeResult> {
-  const started = performance.now();
-  const record = newRecord(label, target);
-  const session = new Session(platform, options, offer, lifetime);
-  const dialogue = new Dialogue(session, target.user, (text) => {
-    record.banner = ((record.banner ?? '') + text).slice(0, MAX_BANNER);
-  });
-  let admitted = false;
-  let fault: SshError | undefined;
-  try {
-    await session.open(target, async () => {
-      const verdict = await askNone(dialogue, options.waitForServer);
-      admitted = verdict.kind === 'USERAUTH_SUCCESS';
-      record.methods = verdict.kind === 'USERAUTH_SUCCESS' ? ['none'] : offeredMethods(verdict);
-      record.partialSuccess = verdict.kind === 'USERAUTH_FAILURE' && verdict.partialSuccess;
-      record.status = 'ok';
-      if (options.prompts && record.methods.includes('keyboard-interactive')) {
-        ({ prompts: record.prompts, admitted } = await askPrompts(dialogue));
-      }
-    });
-    session.close();
-  } catch (error) {
-    if (!(error instanceof SshError)) throw error;
-    // A fault while asking for prompts does not take the answer away. It leaves `prompts` unknown.
-    if (!record.methods) fault = error;
-  }
-  recordFacts(record, session, platform);
-  record.findings = findingsOf(record, admitted);
-  record.durationMs = Math.round(performance.now() - started);
+  let answer: Answer = {};
+  // A scan may connect again, if the network was to blame.
+  const work: Work = (session) => {
+    answer = {};
+    return ask(session, target.user, options, answer);
+  };
+  const { session, address, fault, started } = await connect(offer, work, true);
+  const second = fault && session?.transport.secondOffer;
+  if (second) return probeTarget(crypto, label, target, options, connect, second);
 
-  const second = fault?.code === 'no-common-algorithm' && withoutMacs(offer, record);
-  if (second) return probeTarget(platform, label, target, options, lifetime, second);
-  return fault ? failed(record, fault) : { record };
+  const { admitted = false, ...learned } = answer;
+  const record = Object.assign(newRecord(label, target), learned, {
+    address,
+    startedAt: new Date(started).toISOString(),
+  });
+  if (session) recordFacts(record, session, crypto);
+  record.durationMs = Date.now() - started;
+  record.findings = findingsOf(record, admitted);
+  // A fault while asking for prompts does not take the answer away. It leaves `prompts` unknown.
+  return fault && !record.methods ? failed(record, fault) : { record };
 }
 
-function recordFacts(record: ProbeRecord, session: Session, { crypto }: Platform): void {
+/** It is filled in step by step, so that a fault loses nothing. */
+type Answer = Partial<Pick<ProbeRecord, 'status' | 'methods' | 'partialSuccess' | 'banner' | 'prompts'>> & {
+  admitted?: boolean;
+};
+
+async function ask(session: Session, user: string, options: ProbeOptions, answer: Answer): Promise<void> {
+  const dialogue = new Dialogue(session, user, (text) => {
+    answer.banner = ((answer.banner ?? '') + text).slice(0, MAX_BANNER);
+  });
+  const verdict = await askNone(dialogue, options.waitForServer);
+  answer.admitted = verdict.kind === 'USERAUTH_SUCCESS';
+  answer.methods = verdict.kind === 'USERAUTH_SUCCESS' ? ['none'] : offeredMethods(verdict);
+  answer.partialSuccess = verdict.kind === 'USERAUTH_FAILURE' && verdict.partialSuccess;
+  answer.status = 'ok';
+  if (options.prompts && answer.methods.includes('keyboard-interactive')) {
+    Object.assign(answer, await askPrompts(dialogue));
+  }
+}
+
+function recordFacts(record: ProbeRecord, session: Session, crypto: Primitives): void {
   const { version, preamble, hostKey, negotiated, offered, extensions } = session.transport.facts;
-  record.address = session.address;
   record.version = version;
   record.preamble = preamble;
   record.hostKey = hostKey && summariseKey(crypto, hostKey);
   record.negotiated = negotiated;
   record.offered = offered;
   record.extensions = extensions ? Object.fromEntries(extensions) : record.methods && {};
-}
-
-/** AES-CTR wins the negotiation even where the server has only MACs that we lack. An AEAD cipher needs none. */
-function withoutMacs(offer: Offer, { offered }: ProbeRecord): Offer | undefined {
-  if (!offered || offer.mac.some(({ name }) => offered.mac.includes(name))) return undefined;
-  const shared = offer.cipher.filter(({ name }) => offered.cipher.includes(name));
-  const cipher = shared.filter(({ aead }) => aead);
-  return cipher.length > 0 && !shared[0]?.aead ? { ...offer, cipher } : undefined;
 }

@@ -6,8 +6,9 @@
 
 import { Lifetime } from '../client/lifetime.js';
 import type { Platform } from '../client/platform.js';
-import { PROBE_TIMEOUT, type ProbeOptions, probeTarget } from '../client/probe.js';
+import { PROBE_TIMEOUT, type ProbeOptions, probeTarget, visit } from '../client/probe.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../client/record.js';
+import { Session } from '../client/session.js';
 import { isAddress, type Target } from '../client/target.js';
 import { Deferred, Notifier } from '../common/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
@@ -215,7 +216,9 @@ export class Scheduler {
     if (rate) await this.#keepRate(rate);
     const lifetime = this.#lifetime(timeout, spent);
     try {
-      const result = await probeTarget(platform, job.label, target, this.#options, lifetime);
+      const result = await probeTarget(platform.crypto, job.label, target, this.#options, (offer, work) =>
+        visit(new Session(platform, this.#options, offer, lifetime), target, work),
+      );
       this.#pacer?.leave(server, result.record);
       return result;
     } finally {
