@@ -1,12 +1,13 @@
 // What changed between two scans.
 
-import type { ProbeRecord } from '../client/record.js';
+import { type Sign, signsOf } from '../client/findings.js';
+import { FINDINGS, type Finding, type ProbeRecord } from '../client/record.js';
 import { probeKey } from './saved.js';
 
 export interface Change {
   /** `user@host:port` */
   target: string;
-  change: 'added' | 'removed' | 'status' | 'methods' | 'prompts' | 'host-key' | 'version';
+  change: 'added' | 'removed' | 'status' | 'methods' | 'prompts' | 'host-key' | 'version' | 'finding';
   before: string | null;
   after: string | null;
 }
@@ -19,14 +20,29 @@ interface Sketch {
   prompts?: string;
   'host-key'?: string;
   version?: string;
+  /** With --all-keys: the fingerprint of each type, or undefined where it could not be fetched. */
+  keys?: Map<string, string | undefined>;
+  evidence: Evidence;
+}
+
+interface Evidence {
+  findings: Finding[];
+  signs: Record<Finding, Sign[]>;
 }
 
 export type Snapshot = Map<string, Sketch[]>;
 
 export async function snapshot(records: AsyncIterable<ProbeRecord>): Promise<Snapshot> {
   const sketches: Snapshot = new Map();
+  /** Most hosts agree in this, and share one copy. */
+  const known = new Map<string, Evidence>();
   for await (const record of records) {
-    const { methods, partialSuccess, prompts, hostKey, version, error } = record;
+    const { methods, partialSuccess, prompts, hostKey, hostKeys, hostKeyErrors, version, error } = record;
+    // A finding that is the name of a listed method shows as a change of the methods.
+    const evidence = { findings: record.findings.filter((name) => !methods?.includes(name)), signs: signsOf(record) };
+    const text = JSON.stringify(evidence);
+    if (!known.has(text)) known.set(text, evidence);
+    const keys: { type: string; fingerprint?: string }[] | null = hostKeys && [...hostKeys, ...(hostKeyErrors ?? [])];
     const key = probeKey(record, false);
     const sketch: Sketch = {
       precise: probeKey(record, true),
@@ -38,10 +54,41 @@ export async function snapshot(records: AsyncIterable<ProbeRecord>): Promise<Sna
       prompts: prompts ? JSON.stringify(prompts.map(({ text }) => text)) : undefined,
       'host-key': hostKey ? `${hostKey.type} ${hostKey.fingerprint}` : undefined,
       version: version ?? undefined,
+      keys: keys ? new Map(keys.map(({ type, fingerprint }) => [type, fingerprint])) : undefined,
+      evidence: known.get(text) as Evidence,
     };
     sketches.set(key, [...(sketches.get(key) ?? []).filter(({ precise }) => precise !== sketch.precise), sketch]);
   }
   return sketches;
+}
+
+/** For each way in which the finding shows in `found`, whether the other scan looked there too. */
+function lookedAt(name: Finding, found: Evidence, other: Evidence): boolean[] {
+  const looked = other.signs[name].map((sign) => sign !== undefined);
+  return found.signs[name].includes(true) ? looked.filter((_, way) => found.signs[name][way]) : looked.slice(0, 1);
+}
+
+function* compareFindings(target: string, before: Evidence, after: Evidence): Generator<Change> {
+  for (const name of FINDINGS) {
+    const [had, has] = [before.findings.includes(name), after.findings.includes(name)];
+    if (has && !had && lookedAt(name, after, before).includes(true))
+      yield { target, change: 'finding', before: null, after: name };
+    if (had && !has && !lookedAt(name, before, after).includes(false))
+      yield { target, change: 'finding', before: name, after: null };
+  }
+}
+
+/** The keys beside the one of the first connection. */
+function* compareKeys(target: string, before: Sketch, after: Sketch): Generator<Change> {
+  if (!before.keys || !after.keys) return;
+  for (const type of new Set([...before.keys.keys(), ...after.keys.keys()])) {
+    const [old, current] = [before.keys, after.keys].map((keys) =>
+      keys.has(type) ? keys.get(type) && `${type} ${keys.get(type)}` : null,
+    );
+    if (old === undefined || current === undefined || old === current) continue;
+    const told = [null, before['host-key']].includes(old) && [null, after['host-key']].includes(current);
+    if (!told) yield { target, change: 'host-key', before: old, after: current };
+  }
 }
 
 function* compare(target: string, before: Sketch | undefined, after: Sketch | undefined): Generator<Change> {
@@ -58,6 +105,8 @@ function* compare(target: string, before: Sketch | undefined, after: Sketch | un
     if (old !== undefined && current !== undefined && old !== current)
       yield { target, change, before: old, after: current };
   }
+  yield* compareKeys(target, before, after);
+  yield* compareFindings(target, before.evidence, after.evidence);
 }
 
 export function* diff(older: Snapshot, newer: Snapshot): Generator<Change> {

@@ -1,6 +1,7 @@
 // Reads back the records that a scan saved as JSON Lines.
 
-import type { ProbeRecord } from '../client/record.js';
+import { findingsOf } from '../client/findings.js';
+import { newRecord, type ProbeRecord } from '../client/record.js';
 import { formatTarget, isAddress } from '../client/target.js';
 import { readLines, readText } from '../targets/text.js';
 
@@ -10,7 +11,53 @@ const MAX_LINE = 32 * 1024 * 1024;
 /** How every line that we write begins. */
 const OPENING = '{"schema":1,';
 
-const isStrings = (value: unknown): boolean => Array.isArray(value) && value.every((item) => typeof item === 'string');
+type Check = (value: unknown) => boolean;
+const isText: Check = (value) => typeof value === 'string';
+const isNumber: Check = (value) => typeof value === 'number';
+const maybe =
+  (check: Check): Check =>
+  (value) =>
+    value === null || value === undefined || check(value);
+const listOf =
+  (check: Check): Check =>
+  (value) =>
+    Array.isArray(value) && value.every(check);
+const isStrings = listOf(isText);
+function shaped(fields: Record<string, Check>): Check {
+  const checks = Object.entries(fields);
+  return (value) => !!value && checks.every(([name, check]) => check((value as Record<string, unknown>)[name]));
+}
+
+const KEY = { type: isText, bits: isNumber, fingerprint: isText };
+const CERTIFICATE = { ca: isText, principals: isStrings, validAfter: maybe(isText), validBefore: maybe(isText) };
+
+/** The fields that an audit reads. A file that went through jq may lack some. */
+const FIELDS = Object.entries({
+  host: isText,
+  address: isText,
+  port: isNumber,
+  user: isText,
+  methods: isStrings,
+  error: shaped({ code: isText, message: maybe(isText) }),
+  version: isText,
+  prompts: listOf(shaped({ text: isText })),
+  hostKey: shaped(KEY),
+  hostKeys: listOf(shaped({ ...KEY, certificate: maybe(shaped(CERTIFICATE)) })),
+  hostKeyErrors: listOf(shaped({ type: isText, code: isText })),
+  offered: shaped({ kex: isStrings, hostKey: isStrings, cipher: isStrings, mac: isStrings }),
+  startedAt: isText,
+});
+
+const BLANK: ProbeRecord = { ...newRecord(''), startedAt: '' };
+
+function complete(saved: Partial<ProbeRecord>, where: string): ProbeRecord {
+  const [wrong] = FIELDS.find(([name, check]) => !maybe(check)(saved[name as keyof ProbeRecord])) ?? [];
+  if (wrong) throw new RangeError(`${where}: the record's "${wrong}" does not fit record.schema.json`);
+  const record = { ...BLANK, ...saved };
+  // The release that wrote no hostKeys also knew fewer weak algorithms and prompts. The record has the facts.
+  if (saved.hostKeys === undefined) record.findings = [...new Set([...record.findings, ...findingsOf(record)])];
+  return record;
+}
 
 /** Throws if the line is no record. */
 function parseRecord(line: string, where: string): ProbeRecord {
@@ -25,7 +72,7 @@ function parseRecord(line: string, where: string): ProbeRecord {
   }
   const answered = record?.status === 'ok' ? isStrings(record.methods) : typeof record?.error?.code === 'string';
   if (record?.schema === 1 && typeof record.target === 'string' && answered && isStrings(record.findings)) {
-    return record as ProbeRecord;
+    return complete(record, where);
   }
   const advice = line.trim().startsWith('[') ? "; convert a JSON array with: jq -c '.[]'" : '';
   throw new RangeError(`${where}: not a record of sshprobe's jsonl format${advice}`);

@@ -1,7 +1,7 @@
 // What a scan makes of each record: a row of output, a count, and perhaps a message.
 
 import type { Format } from '../audit/formats.js';
-import { isSilent, type Policy } from '../audit/policy.js';
+import type { Policy } from '../audit/policy.js';
 import type { ProbeRecord } from '../client/record.js';
 import { colour, type Text } from '../common/spans.js';
 import type { Outcome } from '../scan/scheduler.js';
@@ -15,9 +15,18 @@ export interface LogOptions {
   format: Format;
   /** The format itself shows the user which hosts failed, and which broke the policy. */
   visible: boolean;
+  /** A summary ends the scan. */
+  summed: boolean;
   verbose?: boolean;
+  allKeys?: boolean;
   answered?: boolean;
 }
+
+const VERDICTS = {
+  kept: { status: EXIT.ok, shade: 'green' },
+  broken: { status: EXIT.found, shade: 'red' },
+  'not proven': { status: EXIT.unchecked, shade: 'yellow' },
+} as const;
 
 /** The message for a job that is not probed, unless there have been many of its kind. */
 export function unprobed(job: Outcome['job'], error: { code: string; message: string }, verbose = false): Text[] {
@@ -28,18 +37,23 @@ export function unprobed(job: Outcome['job'], error: { code: string; message: st
 }
 
 export class ScanLog {
-  readonly summary = new Summary();
+  readonly summary: Summary;
   readonly #options: LogOptions;
   #messages: Text[] = [];
+  /** Records from before that lack the keys which this run asks for. */
+  #keyless = 0;
 
   constructor(options: LogOptions) {
     this.#options = options;
+    this.summary = new Summary(options.summed);
   }
 
   /** Counts a record of the run that this one resumes. */
   recall(record: ProbeRecord, swept: boolean): void {
+    if (swept) record.swept = true;
+    if (this.#options.allKeys && record.hostKey && !record.hostKeys) this.#keyless++;
     this.summary.add(record, true);
-    this.#judge(record, swept, false);
+    this.#judge(record, false);
   }
 
   async write(outcomes: Outcome[], output: Output): Promise<void> {
@@ -47,29 +61,31 @@ export class ScanLog {
     let rows = '';
     for (const { job, record } of outcomes) {
       const { error, target } = record;
+      if (job.swept) record.swept = true;
       const shown = !answered || record.version !== null || error?.code === 'throttled';
       this.summary.add(record);
-      const offences = this.#judge(record, job.swept, visible && shown);
+      const offences = this.#judge(record, visible && shown);
       if (error?.phase === 'target') this.#messages.push(...unprobed(job, error, verbose));
       else if (error && verbose) this.#messages.push(`${target}: ${error.code}: ${error.message}`);
+      for (const { type, code, message } of record.hostKeyErrors ?? []) {
+        if (verbose || (!visible && isFresh('host key')))
+          this.#messages.push(`${target}: could not fetch its ${type.slice(0, 64)} key: ${code}: ${message}`);
+      }
       if (shown) rows += format.row(record, offences);
     }
     if (rows) await output.write(rows);
     if (this.#messages.length > 0) await tell(this.#messages.splice(0));
   }
 
-  #judge(record: ProbeRecord, swept: boolean, seen: boolean): string[] {
+  #judge(record: ProbeRecord, seen: boolean): string[] {
     const { policy, verbose } = this.#options;
     if (!policy) return [];
     const { target, error } = record;
-    const { unchecked } = policy.counts;
-    const offences = policy.check(record, swept);
+    const { offences, doubt } = policy.check(record);
     if (offences.length > 0 && !seen)
       this.#messages.push(`${target}: breaks the policy: ${offences.join(', ').slice(0, 200)}`);
-    const told = error && (seen || verbose || error.phase === 'target' || isSilent(record, swept));
-    if (policy.counts.unchecked > unchecked && !told) {
-      this.#messages.push(`${target}: not checked: ${error?.code ?? 'its prompts could not be read'}`);
-    }
+    const told = error && (seen || verbose || error.phase === 'target');
+    if (doubt && !told) this.#messages.push(`${target}: not checked: ${doubt}`);
     return offences;
   }
 
@@ -78,20 +94,15 @@ export class ScanLog {
     const { policy } = this.#options;
     sumUpWarnings();
     const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr)) : [])];
+    if (this.#keyless > 0)
+      lines.push(`sshprobe: ${this.#keyless} of the records from before were made without --all-keys, and stay so`);
     let status = EXIT.ok;
     if (policy) {
-      const { kept, broken, unchecked } = policy.counts;
-      const verdict = policy.verdict === 'kept' && !complete ? 'unchecked' : policy.verdict;
-      status = { kept: EXIT.ok, broken: EXIT.found, unchecked: EXIT.unchecked }[verdict];
-      for (const name of policy.unseen) lines.push(`sshprobe: no server offered "${name}"; check its spelling`);
-      const headline = {
-        kept: colour('green', 'kept'),
-        broken: colour('red', 'broken'),
-        unchecked: colour('yellow', 'not proven'),
-      };
-      if (withSummary || status !== EXIT.ok) {
-        lines.push(['Policy ', headline[verdict], `: ${kept} kept it, ${broken} broke it, ${unchecked} unchecked`]);
-      }
+      const verdict = policy.verdict(complete);
+      status = VERDICTS[verdict].status;
+      for (const warning of policy.warnings) lines.push(`sshprobe: ${warning}`);
+      if (withSummary || status !== EXIT.ok)
+        lines.push(['Policy ', colour(VERDICTS[verdict].shade, verdict), `: ${policy.tally}`]);
     }
     await tell(lines);
     return status;

@@ -1,5 +1,6 @@
 // The counts at the end of a scan, and the progress bar before it.
 
+import { SharedKeys } from '../audit/shared-keys.js';
 import type { ProbeRecord } from '../client/record.js';
 import { bold, colour, columns, dim, join, span, type Text } from '../common/spans.js';
 import { methodStyle, softwareOf } from './host-rows.js';
@@ -26,6 +27,13 @@ export class Summary {
   readonly #started = performance.now();
   readonly #counts = { Methods: counter(), Software: counter(), Findings: counter(), Failures: counter() };
 
+  readonly #keys: SharedKeys | undefined;
+
+  /** Finding shared keys takes memory for each host, so it is done only if the `lines` will be wanted. */
+  constructor(withKeys: boolean) {
+    this.#keys = withKeys ? new SharedKeys() : undefined;
+  }
+
   expect(total: number): void {
     this.#expected = total;
   }
@@ -44,6 +52,7 @@ export class Summary {
     for (const finding of findings) if (!methods?.includes(finding)) tally(this.#counts.Findings, finding);
     tally(this.#counts.Software, softwareOf(record));
     tally(this.#counts.Failures, error?.code);
+    this.#keys?.add(record);
   }
 
   progress(width: number): Text {
@@ -71,6 +80,11 @@ export class Summary {
       if (ranked.length > SHOWN) items.push(`and ${ranked.length - SHOWN} more`);
       return columns(0, dim(title), 10, join(items, ', '), width);
     });
+    const shared = this.#keys?.find();
+    if (shared?.hosts) {
+      const keys = `${number(shared.fingerprints.size)} shared host ${shared.fingerprints.size === 1 ? 'key' : 'keys'}`;
+      details.push(...columns(0, dim('Keys'), 10, `${keys}, on ${number(shared.hosts)} hosts`, width));
+    }
     return ['', bold(`${probes} in ${duration(performance.now() - this.#started)}: ${outcome}`), ...details];
   }
 }

@@ -7,23 +7,43 @@ import type { Prompt } from '../userauth/none.js';
 import type { ErrorCode, Phase, SshError } from '../wire/error.js';
 import type { Target } from './target.js';
 
-export type Finding =
-  | 'none'
-  | 'password'
-  | 'keyboard-interactive'
-  | 'password-prompt'
-  | 'ssh1'
-  | 'legacy-algorithms'
-  | 'weak-host-key'
-  | 'weak-dh-group'
-  | 'signature-mismatch'
-  | 'terrapin'
-  | 'no-post-quantum-kex';
+export const FINDINGS = [
+  'none',
+  'password',
+  'keyboard-interactive',
+  'password-prompt',
+  'ssh1',
+  'legacy-algorithms',
+  'weak-host-key',
+  'expired-host-certificate',
+  'weak-dh-group',
+  'signature-mismatch',
+  'terrapin',
+  'no-post-quantum-kex',
+] as const;
+
+export type Finding = (typeof FINDINGS)[number];
 
 export interface HostKeySummary {
   type: string;
   bits: number;
   fingerprint: string;
+}
+
+/** The times are in ISO 8601, or null where the certificate sets no bound. */
+export interface CertificateSummary {
+  /** The fingerprint of the authority's key. */
+  ca: string;
+  /** Whether that authority's signature is good. */
+  verified: boolean;
+  principals: string[];
+  validAfter: string | null;
+  validBefore: string | null;
+}
+
+/** A certificate has a type of its own, and the size and fingerprint of the key inside it. */
+export interface HostKeyEntry extends HostKeySummary {
+  certificate: CertificateSummary | null;
 }
 
 export interface ProbeRecord {
@@ -42,12 +62,17 @@ export interface ProbeRecord {
   banner: string | null;
   prompts: Prompt[] | null;
   hostKey: HostKeySummary | null;
+  hostKeys: HostKeyEntry[] | null;
+  /** Only if some type of key was offered and could not be fetched. */
+  hostKeyErrors?: { type: string; code: ErrorCode; message: string }[];
   negotiated: Negotiated | null;
   offered: Offered | null;
   extensions: Record<string, string> | null;
   findings: Finding[];
   startedAt: string;
   durationMs: number;
+  /** Only for an address of a block or range, at which there may be no machine. */
+  swept?: true;
 }
 
 /** A record of which nothing is known yet. */
@@ -68,6 +93,7 @@ export function newRecord(label: string, target?: Target): ProbeRecord {
     banner: null,
     prompts: null,
     hostKey: null,
+    hostKeys: null,
     negotiated: null,
     offered: null,
     extensions: null,

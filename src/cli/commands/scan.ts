@@ -11,7 +11,7 @@ import type { Entry } from '../../targets/entry.js';
 import { barrier, type Job, type Plan } from '../../targets/plan.js';
 import { SshError } from '../../wire/error.js';
 import { printable } from '../../wire/text.js';
-import { columnsOf, EXIT, rendererFor, showStatus, sumUpWarnings, tell, unlessPipeClosed } from '../console.js';
+import { columnsOf, EXIT, rendererFor, showStatus, sumUpWarnings, tell, unlessPipeClosed, warn } from '../console.js';
 import { countAhead } from '../count-ahead.js';
 import { table } from '../host-rows.js';
 import { type NetworkFlags, withRoute } from '../network.js';
@@ -38,6 +38,17 @@ function formatName({ format, output }: ScanFlags): FormatName {
   return Object.hasOwn(FORMATS, extension) ? (extension as FormatName) : 'tsv';
 }
 
+/** A scan logs in to its bastion alone. */
+function warnOfIdleFlags({ jump, hostKey, knownHosts, jumpHostKey, identity, rsaAlgorithm, legacy }: ScanFlags): void {
+  if (jump !== undefined) return;
+  const trust = { '--host-key': hostKey, '--known-hosts': knownHosts, '--jump-host-key': jumpHostKey };
+  const login = { '--identity': identity, '--rsa-algorithm': rsaAlgorithm, '--legacy': legacy };
+  for (const [flag, given] of Object.entries({ ...trust, ...login })) {
+    const reason = flag in trust ? "a probe records a host's key, and does not check it" : 'a probe does not log in';
+    if (given !== undefined) warn(`${flag} does nothing in a scan without --jump: ${reason}`);
+  }
+}
+
 async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: ScanFlags): Promise<void> {
   let rows = '';
   for await (const entries of batches) {
@@ -59,9 +70,10 @@ async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: Sc
 
 export async function scanCommand(targets: string[], flags: ScanFlags): Promise<number> {
   const { output: path, resume, verbose = false } = flags;
-  const policy = flags.allow || flags.deny ? new Policy(flags) : undefined;
+  const policy = flags.allow || flags.deny || flags.denyFindings ? new Policy(flags) : undefined;
   const name = formatName(flags);
   if (resume && (path === undefined || name !== 'jsonl')) throw new RangeError('--resume needs --output FILE.jsonl');
+  warnOfIdleFlags(flags);
   const { plan, entries } = await planScan(targets, flags);
   if (flags.list) {
     await listProbes(plan, entries, flags).catch(unlessPipeClosed);
@@ -72,7 +84,8 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const toTerminal = path === undefined;
   const [render, width] = toTerminal ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
   const format = name === 'table' ? table(render, width, verbose) : FORMATS[name]();
-  const log = new ScanLog({ ...flags, policy, format, visible: name === 'table' && toTerminal });
+  const summed = process.stderr.isTTY || name === 'table';
+  const log = new ScanLog({ ...flags, policy, format, summed, visible: name === 'table' && toTerminal });
   const earlier = new Earlier(flags.allAddresses ?? false);
   const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
   const isDone = (job: Job): boolean => {
@@ -107,7 +120,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
         return policy ? log.finish(false, false) : EXIT.ok;
       }
     }
-    const status = await log.finish(process.stderr.isTTY || name === 'table', complete);
+    const status = await log.finish(summed, complete);
     return complete ? status : EXIT.interrupted;
   });
 }

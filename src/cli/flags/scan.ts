@@ -39,6 +39,7 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .optionsGroup('Policy (exit 1 if broken, 3 if a host is unchecked):')
     .option('--allow <methods>', 'only these may be offered', list)
     .option('--deny <methods>', 'these may not be offered', list)
+    .option('--deny-findings <names>', 'these may not be found, such as weak-host-key,terrapin', list)
     .optionsGroup('Output:')
     .addOption(
       new Option('--format <name>', 'default: table on a terminal, otherwise tsv').choices([
