@@ -3,10 +3,13 @@ import { generateKeyPairSync, sign } from 'node:crypto';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { connectOn } from '../dist/client/connect.js';
+import { nodeCrypto } from '../dist/crypto/node.js';
 import { connect, run } from '../dist/index.js';
+import { nodePlatform } from '../dist/node/platform.js';
 import { describeWith } from './support/needs.js';
 import { fields, hostKey as scriptedKey, startScripted, str } from './support/scripted.js';
-import { startAsyncSsh, startDropbear, startOpenSsh, USER } from './support/servers.js';
+import { startAsyncSsh, startDropbear, startOpenSsh, startWithKey, USER } from './support/servers.js';
 import { certify, makeKey, sshprobe, start, tempDir } from './support/system.js';
 
 /** Logs in and out, and tells which methods it took. */
@@ -56,6 +59,29 @@ describeWith(['openssh', 'ssh-agent'], 'with OpenSSH', () => {
       const flags = ['-i', key.path, '--host-key', server.hostKey, '--rsa-algorithm', rsaAlgorithm];
       expect((await sshprobe(['exec', ...flags, server.login, 'true'])).status).toBe(0);
     }
+  });
+
+  test('a server with no MAC of ours is asked again, for a cipher that needs none', async () => {
+    const chacha = 'chacha20-poly1305@openssh.com';
+    const server = await startWithKey([`Ciphers aes128-ctr,${chacha}`, 'MACs umac-128-etm@openssh.com']);
+    const client = await connect(server.login, server.options);
+    expect([client.negotiated.cipher, (await client.run('echo in')).stdout]).toEqual([chacha, 'in\n']);
+    await client.close();
+  });
+
+  test('a host key that the runtime fails at gives way to another, which must be trusted too', async () => {
+    const hostKeys = [makeKey('ecdsa'), makeKey()];
+    const server = await startWithKey([], { hostKeys });
+    const broken = () => Promise.reject(new Error('no such curve'));
+    const platform = { ...nodePlatform({}), crypto: { ...nodeCrypto, ecdsaVerify: broken } };
+    const pinning = (hostKey) => connectOn(platform, server.login, { ...server.options, hostKey });
+    const client = await pinning([hostKeys[0].line, hostKeys[1].fingerprint]);
+    expect(client.hostKey.type).toBe('ssh-ed25519');
+    await client.close();
+    await expect(pinning(hostKeys[0].line)).rejects.toMatchObject({
+      code: 'host-key-mismatch',
+      message: expect.stringMatching(/failed at ecdsa-sha2-nistp256: no such curve; the host key/),
+    });
   });
 
   test('too many attempts are named as such', async () => {

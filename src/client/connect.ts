@@ -74,6 +74,9 @@ export async function login(platform: LoginPlatform, text: string, options: Conn
   );
   const rings = [async () => identities, ...keyRings.map((ring) => () => ring(lifetime))];
 
+  /** Why one of the server's keys could not be checked. It may have been the trusted one. */
+  let unchecked: SshError | undefined;
+
   async function attempt(offer: Offer, firstMismatch?: SshError): Promise<Client> {
     const session = new Session(platform, options, offer, lifetime);
     const { transport } = session;
@@ -92,6 +95,14 @@ export async function login(platform: LoginPlatform, text: string, options: Conn
       return new Client(session, outcome, options);
     } catch (error) {
       if (!(error instanceof SshError)) throw error;
+      // Nothing was sent but the key exchange, and each such offer is smaller than the last.
+      if (transport.secondOffer) {
+        if (transport.secondOffer.hostKey.length < offer.hostKey.length) unchecked = error;
+        return attempt(transport.secondOffer, firstMismatch);
+      }
+      if (unchecked && /^host-key-(unknown|mismatch)/.test(error.code)) {
+        error.message = `another of the server's keys was asked for, since ${unchecked.message}; ${error.message}`;
+      }
       // Whoever intercepts must not be able to turn the warning into a network fault.
       if (firstMismatch && !decision && !/aborted|revoked|mismatch/.test(error.code)) throw firstMismatch;
       if (error.code.startsWith('host-key')) error.phase = 'kex';
