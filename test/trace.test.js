@@ -11,7 +11,7 @@ import { openBrowser } from './support/browser.js';
 import { describeWith } from './support/needs.js';
 import { readRecording, replay } from './support/replay.js';
 import { startScripted } from './support/scripted.js';
-import { startOpenSsh } from './support/servers.js';
+import { startOpenSsh, startWithKey } from './support/servers.js';
 import { execute, ROOT, sshprobe, tempDir } from './support/system.js';
 
 const HOSTILE = '\x1b[2J</dd><img src=x onerror=alert(1)><script>alert(1)</script>\u202e';
@@ -85,8 +85,14 @@ test("a server's text cannot move the cursor", async () => {
 });
 
 test('the demo traces a server of its own', async () => {
-  const { stdout } = await execute(process.execPath, [join(ROOT, 'examples/demo.js'), 'trace']);
-  expect(stdout).toMatch(/USERAUTH_BANNER.*Methods for root +publickey, password/s);
+  const { stdout, status } = await execute(process.execPath, [join(ROOT, 'examples/demo.js'), 'trace']);
+  expect([stdout, status]).toEqual([expect.stringMatching(/USERAUTH_BANNER.*publickey, password/s), 0]);
+});
+
+test('the exchange hash is not said to cover all, and indeed does not cover an IGNORE', async () => {
+  const { target } = await startScripted({ afterKexInit: (peer) => peer.send(2, 'slipped in') });
+  const { stdout } = await sshprobe(['trace', target]);
+  expect(stdout.replace(/\s+/g, ' ')).toMatch(/IGNORE \(2\).*IGNORE are outside it.*ssh-ed25519 valid/);
 });
 
 describeWith('openssh', 'with OpenSSH', () => {
@@ -120,9 +126,9 @@ describeWith(['runtimes', 'chromium', 'openssh'], 'the page', () => {
     return () => browser.close();
   });
 
-  async function open({ target }, settings) {
+  async function open({ target, args = [] }, settings) {
     const path = join(tempDir(), 'trace.html');
-    await sshprobe(['trace', target, '--html', path]);
+    await sshprobe(['trace', target, '--html', path, ...args]);
     const page = await browser.newPage({ offline: true, ...settings });
     const requests = [];
     page.on('request', (request) => requests.push(request.url()));
@@ -151,6 +157,17 @@ describeWith(['runtimes', 'chromium', 'openssh'], 'the page', () => {
     expect(await lit(page)).toEqual(NONE);
   });
 
+  test('messages stand under their phase, each with its purpose', async () => {
+    const page = await open(server);
+    const sections = await page.$$eval('section', (all) =>
+      all.map((one) => [...one.querySelectorAll('h2, header p, summary b')].map((part) => part.textContent).join('|')),
+    );
+    expect(sections).toEqual([
+      expect.stringMatching(/^Transport\|.*RFC 4253\|Version line.*NEWKEYS \(21\)\|NEWKEYS \(21\)$/),
+      expect.stringMatching(/^Authentication\|.*RFC 4252\|SERVICE_REQUEST.*USERAUTH_FAILURE \(51\)$/),
+    ]);
+  });
+
   test('it works by keyboard', async () => {
     const page = await open(server);
     for (const key of ['Tab', 'Enter', 'Tab', 'Tab']) await page.keyboard.press(key);
@@ -158,9 +175,11 @@ describeWith(['runtimes', 'chromium', 'openssh'], 'the page', () => {
   });
 
   test('on a phone nothing overflows, and wire bytes stand beside plaintext, in light and dark', async () => {
+    const { key, hostKey, login } = await startWithKey();
+    const session = { target: login, args: ['-i', key.path, '--host-key', hostKey, '--', 'head -c 3000000 /dev/zero'] };
     const colours = [];
     for (const colorScheme of ['light', 'dark']) {
-      const page = await open(server, { colorScheme, viewport: { width: 360, height: 700 } });
+      const page = await open(session, { colorScheme, viewport: { width: 360, height: 700 } });
       await page.$$eval('details', (all) => all.map((details) => details.toggleAttribute('open')));
       expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
       const tops = await page.$$eval('.sealed figure', (figures) => figures.map((figure) => figure.offsetTop));

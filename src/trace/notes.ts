@@ -1,74 +1,195 @@
-// Why each message and field is there, in a sentence.
+// Why each phase, message and field is there.
 
-import type { Sender } from '../transport/tracer.js';
+export interface Note {
+  why: string;
+  /** Empty for what no RFC speaks of. */
+  rfc: string;
+}
 
-const MESSAGES: Record<string, string | Record<Sender, string>> = {
-  version: {
-    client: 'Each side opens with one line of text that names the protocol version and its software.',
-    server: "The server's line. Both lines are hashed later, so a forged one is found out.",
+export const PHASES = {
+  transport: {
+    title: 'Transport',
+    why: 'The two sides agree on keys that nobody else has, and the server proves that it holds its host key.',
+    rfc: 'RFC 4253',
   },
-  preamble:
-    'A server may send other lines before its version. They are not part of the protocol, and nothing signs them.',
-  KEXINIT: {
-    client: 'We list the algorithms that we can use, best first. From here on, all is sent in binary packets.',
-    server: 'The server lists its own. The random cookies make every exchange unlike any other.',
+  authentication: {
+    title: 'Authentication',
+    why: 'Under those keys, the client names a user, and tries methods until the server is satisfied or it gives up.',
+    rfc: 'RFC 4252',
   },
+  connection: {
+    title: 'Connection',
+    why: 'The one encrypted stream now carries channels, each with its own flow control; a command takes one.',
+    rfc: 'RFC 4254',
+  },
+};
+export type PhaseName = keyof typeof PHASES;
+
+const SNTRUP = 'RFC 9941 §3';
+const MLKEM = 'draft-ietf-sshm-mlkem-hybrid-kex §2';
+
+const hybridInit = (kem: string, bytes: string): string =>
+  `We make two key pairs for this exchange alone, and send both public halves: ${bytes} bytes of ${kem}, which is ` +
+  'meant to withstand a quantum computer, and 32 of X25519.';
+const hybridReply = (kem: string, bytes: string, hash: string): string =>
+  `The server seals a fresh secret to our ${kem} key, and sends those ${bytes} bytes, its own X25519 half, its host key ` +
+  `and a signature. K is the ${hash} of both secrets, so an eavesdropper must break both.`;
+const DH_REPLY = 'The server sends f = g^y mod p, its host key and a signature. Both sides now have K = g^xy mod p.';
+
+/** By a message's name, and after a slash by its circumstances. A pair also names where to read more. */
+const NOTES: Record<string, string | [why: string, rfc: string]> = {
+  'version/client': 'Each side opens with one line of text that names the protocol version and its software.',
+  'version/server': "The server's line. Both lines are hashed later, so a forged one is found out.",
+  preamble: 'A server may send other lines before its version. They are meant for people, and nothing signs them.',
+  'KEXINIT/client': 'We list the algorithms that we can use, best first. From here on, all is sent in binary packets.',
+  'KEXINIT/server': 'The server lists its own. With a random cookie from each, neither side alone decides the keys.',
+  'KEXINIT/rekey': [
+    'Either side may start a new key exchange, which runs under the old keys. Channels wait until its NEWKEYS.',
+    'RFC 4253 §9',
+  ],
   choice:
     'No message announces the result. Each side works it out: in each category, the first name on the ' +
     "client's list that is also on the server's.",
-  KEX_ECDH_INIT: 'We make a key pair for this connection alone, and send its public half.',
+  KEX_ECDH_INIT: 'We make a key pair for this exchange alone, and send its public half.',
+  'KEX_ECDH_INIT/sntrup': [hybridInit('sntrup761', '1,158'), SNTRUP],
+  'KEX_ECDH_INIT/mlkem': [`${hybridInit('ML-KEM-768', '1,184')} The draft calls this KEX_HYBRID_INIT.`, MLKEM],
   KEX_ECDH_REPLY:
     'The server sends its own half, its long-lived host key, and a signature. Both sides can now compute the ' +
     'same secret K, which an eavesdropper cannot.',
-  KEXDH_INIT: 'We pick a secret x for this connection alone, and send e = g^x mod p.',
-  KEXDH_REPLY: 'The server sends f = g^y mod p, its host key and a signature. Both sides now have K = g^xy mod p.',
+  'KEX_ECDH_REPLY/sntrup': [hybridReply('sntrup761', '1,039', 'SHA-512'), SNTRUP],
+  'KEX_ECDH_REPLY/mlkem': [hybridReply('ML-KEM', '1,088', 'SHA-256'), MLKEM],
+  KEXDH_INIT: 'We pick a secret x for this exchange alone, and send e = g^x mod p.',
+  KEXDH_REPLY: DH_REPLY,
   KEX_DH_GEX_REQUEST: 'We ask the server to pick a group, and say how many bits we want.',
   KEX_DH_GEX_GROUP: 'The server picks the prime p and the generator g.',
   KEX_DH_GEX_INIT: "In the server's group we pick a secret x, and send e = g^x mod p.",
-  KEX_DH_GEX_REPLY: 'The server sends f = g^y mod p, its host key and a signature. Both sides now have K = g^xy mod p.',
+  KEX_DH_GEX_REPLY: DH_REPLY,
   'exchange-hash':
-    'Both sides hash all that was said, with the secret K. Had anyone changed a byte, their hashes would differ. ' +
-    'This first H is also the session identifier.',
+    'Each side hashes these values, and no others; if one was changed on the way, the two hashes differ. Padding, ' +
+    'lines before the version and messages such as IGNORE are outside it. Terrapin used that last gap, and strict kex ' +
+    'closes it. This first H is also the session identifier.',
+  'exchange-hash/rekey': 'A new H, for the new keys. The session identifier stays the first one.',
   signature:
     'The server signed H with its host key. That ties this connection to the key. Whether it is the right key ' +
     'is for a login to decide, before it sends a credential.',
-  key: 'Each key is HASH(K, H, a letter, the session identifier), so no two directions or purposes share one.',
-  NEWKEYS: {
-    client:
-      'Our last packet in the clear. All that we send after it is encrypted and authenticated. If both KEXINITs ' +
-      'name strict kex, sequence numbers now restart at 0.',
-    server: "The server's last packet in the clear.",
-  },
+  'signature/rekey': 'The server signs the new H. We accept only the host key that it had the first time.',
+  'signature/bad': "The signature does not fit our H and the server's host key, so we make no keys.",
+  key: 'Each key comes from HASH(K, H, a letter, the session identifier), so no two directions or purposes share one.',
+  'NEWKEYS/client':
+    'Our last packet in the clear. If both KEXINITs name strict kex, our sequence numbers now restart at 0.',
+  'NEWKEYS/server': "The server's last packet in the clear.",
+  'NEWKEYS/late':
+    "The server's last packet in the clear. We read it only after sending our next two, which need not wait.",
+  'NEWKEYS/rekey': "The sender's last packet under the old keys.",
+  trust:
+    'Anyone in the middle could sign with a key of their own. So we compare the host key with what we knew ' +
+    "beforehand, and send not even the user's name unless it fits.",
+  reconnect:
+    'We hang up and start afresh with a smaller offer: either an algorithm could not be used, or the host key was ' +
+    "not the pinned one, which may be another of the server's keys.",
+
   SERVICE_REQUEST: 'The transport is ready, so we ask for the service that authenticates users.',
   SERVICE_ACCEPT: 'The server agrees to run that service.',
   EXT_INFO: 'The server names its extensions, such as the signatures that it takes from users.',
-  USERAUTH_REQUEST:
-    'We ask to log in with the method "none", which carries no credential. A refusal has to say what would work.',
+  'USERAUTH_REQUEST/none':
+    'We ask to log in with the method "none", which carries no credential. A refusal lists the methods to try.',
+  'USERAUTH_REQUEST/query':
+    'We ask whether the server would take this public key. That proves nothing, but spares a signature, and ' +
+    'perhaps a passphrase, if it would not.',
+  USERAUTH_PK_OK: 'The server would take that key, if we prove that we hold its private half.',
+  'signed-data':
+    'Our key signs these bytes: the session identifier, and then the coming request up to its signature. The ' +
+    'identifier is not sent: the server puts in its own. Any other connection has another, so nobody can replay ' +
+    'the signature there, not even this server.',
+  'USERAUTH_REQUEST/signed': 'The same request, now with the signature. The private key itself is never sent.',
+  'USERAUTH_REQUEST/password':
+    'We send the password itself. Only the encryption hides it, and the server learns it: hence the check of the host key.',
+  USERAUTH_PASSWD_CHANGEREQ:
+    'The server wants a new password: the old one has expired, or the last new one would not do.',
+  'USERAUTH_REQUEST/new password': 'We send the old password and a new one.',
+  'USERAUTH_REQUEST/keyboard-interactive': 'We invite the server to ask its own questions, for a password or a code.',
+  USERAUTH_INFO_REQUEST:
+    'One round of questions, perhaps of none. Each says whether its answer may be shown as it is typed.',
+  USERAUTH_INFO_RESPONSE: 'One answer to each question, in order. As with a password, the server learns them.',
   USERAUTH_BANNER: 'Text that the server wants shown to the user before a login.',
-  USERAUTH_FAILURE:
+  USERAUTH_FAILURE: 'The server refuses that attempt, and lists again the methods that can continue.',
+  'USERAUTH_FAILURE/probe':
     'The refusal that we were after. Its name-list holds the methods that can continue. The last byte says ' +
     'whether our request counted as one step of several.',
-  USERAUTH_SUCCESS: 'The server lets this user in with no credential at all. We open no channel, and hang up.',
-  DISCONNECT: 'The sender gives up on the connection, and says why.',
-  IGNORE: {
-    client: "Filler, sent so that TCP acknowledges the last packet at once. OpenSSH's next one is waiting for that.",
-    server: 'Filler, which hides the size and timing of real traffic.',
-  },
+  'USERAUTH_FAILURE/none': 'The refusal that we expected. Its name-list holds the methods that can continue.',
+  'USERAUTH_FAILURE/query': 'The server would not take that key, so we sign nothing with it.',
+  'USERAUTH_FAILURE/partial':
+    'In spite of its name, this says that our request succeeded, as one step of several. It lists what may come next.',
+  USERAUTH_SUCCESS: 'The server is satisfied, and starts the service that our request named.',
+  'USERAUTH_SUCCESS/none': 'The server lets this user in with no credential at all.',
+  'USERAUTH_SUCCESS/probe': 'The server lets this user in with no credential at all. We open no channel, and hang up.',
+
+  GLOBAL_REQUEST: 'A request that belongs to no channel. It is answered only if it wants a reply.',
+  'GLOBAL_REQUEST/hostkeys': 'OpenSSH lists all its public host keys, for a client to learn new ones. We store none.',
+  'GLOBAL_REQUEST/keepalive': 'After a silence, the sender asks for a sign of life. A refusal will do.',
+  REQUEST_SUCCESS: 'The oldest unanswered global request is granted: replies come in order, and name nothing.',
+  REQUEST_FAILURE: 'The oldest unanswered global request is refused: replies come in order, and name nothing.',
+  'CHANNEL_OPEN/client':
+    'We ask for a session, a channel that runs one program. We give our number for it, and a window: how many ' +
+    'bytes the server may send before it must wait for us.',
+  'CHANNEL_OPEN/server': 'The server asks for a channel. We take none that we did not invite.',
+  CHANNEL_OPEN_CONFIRMATION:
+    'The server agrees, and gives its own number for the channel and a window for our data. A window of 0 ' +
+    'means that we must wait for an adjustment.',
+  CHANNEL_OPEN_FAILURE: 'The sender refuses the channel, and says why.',
+  CHANNEL_REQUEST: 'A request about this channel. It is answered only if it wants a reply.',
+  'CHANNEL_REQUEST/pty-req': ['We ask for a terminal to run the command on.', 'RFC 4254 §6.2'],
+  'CHANNEL_REQUEST/exec': [
+    'We ask the server to run the command. It is one string, not a list of arguments; most servers hand it to a shell.',
+    'RFC 4254 §6.5',
+  ],
+  'CHANNEL_REQUEST/exit-status': [
+    'The command has ended, with this status. Its last output may still follow, so we wait for CLOSE.',
+    'RFC 4254 §6.10',
+  ],
+  'CHANNEL_REQUEST/exit-signal': ['A signal has killed the command, so it has no exit status.', 'RFC 4254 §6.10'],
+  CHANNEL_SUCCESS: 'The oldest unanswered request on this channel is granted.',
+  CHANNEL_FAILURE: 'The oldest unanswered request on this channel is refused.',
+  'CHANNEL_DATA/client': "The command's standard input. Each byte uses up one of the window that the server gave us.",
+  'CHANNEL_DATA/server': "The command's standard output. Each byte uses up one of the window that we gave the server.",
+  CHANNEL_EXTENDED_DATA: "With type 1, the command's standard error. It uses up the same window as its output.",
+  'CHANNEL_WINDOW_ADJUST/client':
+    'We have consumed this many bytes, so the server may send as many more. A slow reader thus stalls its own ' +
+    'channel and no other.',
+  'CHANNEL_WINDOW_ADJUST/server': 'The server has room, and lets us send this many more bytes.',
+  'CHANNEL_EOF/client': "The end of the command's input. The other direction stays open.",
+  'CHANNEL_EOF/server': "The end of the command's output. The channel stays open, and the exit status may yet come.",
+  CHANNEL_CLOSE: 'The sender is done with the channel. It is closed once each side has sent this and received it.',
+  fold: 'More of the kinds above, counted and not shown.',
+
+  DISCONNECT: 'The sender ends the connection, and says why. No reply follows.',
+  'IGNORE/client':
+    "Filler, sent so that TCP acknowledges the last packet at once. OpenSSH's next one is waiting for that.",
+  'IGNORE/server': 'Filler, which can blur the size and timing of real traffic.',
   DEBUG: 'A note for whoever debugs the connection. It changes nothing.',
   UNIMPLEMENTED: 'The sender did not understand the packet with this sequence number.',
 };
 
-export function whyMessage(name: string, from: Sender = 'client'): string {
-  const note = MESSAGES[name] ?? 'This message has no place at this point of the protocol.';
-  return typeof note === 'string' ? note : note[from];
+/** The note for the first of `cases` that has one of its own. */
+export function noteOn(name: string, cases: string[], rfc: string): Note {
+  const own = cases.map((which) => NOTES[`${name}/${which}`]).find(Boolean);
+  const note = own ?? NOTES[name] ?? 'We do not know this message, or it has no place at this point of the protocol.';
+  return typeof note === 'string' ? { why: note, rfc } : { why: note[0], rfc: note[1] };
+}
+
+/** What ends a packet, and what keeps packets in order (RFC 4253 §6.4; RFC 5647 §7.1; OpenSSH's PROTOCOL §1.5, §1.7). */
+export function macNote(cipher: string, mac: string): string {
+  const tag = 'tag over the length and the ciphertext';
+  if (cipher.includes('gcm')) return `a GCM ${tag}; a counter of its own keeps the order, not the sequence number`;
+  if (cipher.includes('poly1305')) return `a Poly1305 ${tag}; its nonce is the sequence number, which keeps the order`;
+  return `a MAC over the sequence number and ${mac.includes('-etm') ? 'the length and ciphertext' : 'the plaintext'}`;
 }
 
 export const FIELD_NOTES: Record<string, string> = {
   packetLength: 'the bytes that follow, less the MAC',
   paddingLength: 'at least 4',
   messageNumber: 'which message this is',
-  padding: 'fills the last cipher block',
-  mac: 'proves who sent the packet, and that it is unchanged and in order',
+  padding: 'to a multiple of the cipher block, or of 8 bytes',
   cookie: 'random',
   kexAlgorithms: 'ways to agree on a secret; ext-info and kex-strict are flags',
   hostKeyAlgorithms: 'ways for the server to sign',
@@ -76,7 +197,6 @@ export const FIELD_NOTES: Record<string, string> = {
   macsToServer: 'ways to detect a changed packet',
   firstKexPacketFollows: 'whether the sender has guessed the method',
   reserved: 'always 0',
-  signature: 'of the exchange hash, by the host key',
   V_C: "the client's version",
   V_S: "the server's version",
   I_C: "the client's KEXINIT",
@@ -91,6 +211,15 @@ export const FIELD_NOTES: Record<string, string> = {
   service: 'the service to start',
   methods: 'what can continue',
   partialSuccess: 'whether the request was one accepted step',
+  sessionId: 'the first H',
+  signed: 'whether a signature follows',
+  publicKey: 'shown by its fingerprint',
+  change: 'whether a new password follows',
+  channel: "the recipient's number for it",
+  senderChannel: "the sender's number for it",
+  window: 'bytes that the recipient may send before an adjustment',
+  maxPacket: 'the most data that it may send in one message',
+  bytes: 'added to the window',
 };
 
 export const KEY_PURPOSES: Record<string, string> = {

@@ -10,9 +10,14 @@ const STYLE = `
 body { margin: 0; background: var(--paper); color: var(--ink); font: 16px/1.5 system-ui, sans-serif; }
 main { max-width: 66rem; margin: auto; padding: 1.5rem 1rem 4rem; overflow-wrap: anywhere; }
 h1 { margin: 0; font-size: clamp(1.4rem, 5vw, 2rem); line-height: 1.2; }
-.lead { max-width: 46rem; color: var(--faint); }
+h1, .lead { max-width: 46rem; margin-inline: auto; }
+.lead { color: var(--faint); }
 .client { --side: var(--cyan); }
 .server { --side: var(--magenta); }
+
+header { max-width: 46rem; margin: 1.6rem auto 0.9rem; padding-top: 0.8rem; border-top: 1px solid var(--line); }
+h2, header p { margin: 0; }
+h2 { font-size: 1.25rem; }
 
 /* The diagram: two lifelines, and an arrow between them for each message. */
 .actors, summary { width: min(100% - 1.5rem, 38rem); margin: auto; }
@@ -41,7 +46,7 @@ summary i::after { content: ""; position: absolute; top: -7px; border: 6px solid
 /* An open message: its fields beside its bytes. */
 .card, .result { margin: 0.4rem 0 1rem; padding: 0.9rem; border: 1px solid var(--line); border-radius: 10px; background: var(--card); }
 .card { border-top: 3px solid var(--side, var(--line)); }
-.local .card, .result { max-width: 46rem; margin-inline: auto; }
+.local .card:not(:has(.bytes)), .result { max-width: 46rem; margin-inline: auto; }
 .card p { max-width: 48rem; margin: 0 0.4rem 0.8rem; }
 cite { color: var(--faint); font-style: normal; white-space: nowrap; }
 .parts { display: flex; flex-wrap: wrap; gap: 1rem 1.5rem; align-items: flex-start; }

@@ -1,9 +1,11 @@
 // The lesson as lines of text.
 
-import type { ProbeRecord } from '../client/record.js';
 import { bold, colour, columns, dim, pad, span, type Text, widthOf, wrap } from '../common/spans.js';
 import { toHex } from '../wire/bytes.js';
-import { conclusion, type Row, type Step } from './steps.js';
+import type { Lesson } from './lesson.js';
+import type { Note } from './notes.js';
+import type { Row } from './rows.js';
+import type { Step } from './steps.js';
 
 const WIDTH = 80;
 const INDENT = 4;
@@ -39,7 +41,7 @@ function rowLines({ rows, plaintext }: Step, hex: boolean): Text[] {
   const labelWidth = Math.max(...shown.map((row) => widthOf(label(row)))) + 2;
   return shown.flatMap((row) => {
     const lines = columns(INDENT, label(row), labelWidth, hex ? row.value : (row.brief ?? row.value), WIDTH);
-    const bytes = hex && row.bytes && plaintext?.subarray(row.bytes.start, row.bytes.end);
+    const bytes = hex && row.bytes && !row.hidden && plaintext?.subarray(row.bytes.start, row.bytes.end);
     return bytes ? [...lines, ...dump(bytes, (text) => paint(row, text))] : lines;
   });
 }
@@ -53,28 +55,41 @@ function wireLines({ wire, start, end }: NonNullable<Step['sealed']>): Text[] {
   ];
 }
 
+function noteLines({ why, rfc }: Note, indent: number): Text[] {
+  const lines = wrap(why, WIDTH - indent);
+  const source = dim(`(${rfc})`);
+  if (rfc)
+    lines.push(widthOf([lines.at(-1) ?? '', source]) < WIDTH - indent ? [lines.pop() ?? '', ' ', source] : source);
+  return lines.map((line) => [' '.repeat(indent), line]);
+}
+
 function stepLines(step: Step, hex: boolean): Text[] {
   const head = [ARROWS[step.from ?? 'local'], ' ', bold(step.title)];
   const facts = dim([...step.facts, `${step.time.toFixed(1)} ms`].join(', '));
-  const why = wrap(step.why, WIDTH - INDENT);
-  const rfc = dim(`(${step.rfc})`);
-  why.push(widthOf([why.at(-1) ?? '', rfc]) < WIDTH - INDENT ? [why.pop() ?? '', ' ', rfc] : rfc);
   return [
     ...(widthOf([head, facts]) < WIDTH
       ? [[pad(head, WIDTH - widthOf(facts)), facts]]
       : [head, [' '.repeat(INDENT), facts]]),
-    ...why.map((line) => [' '.repeat(INDENT), line]),
+    ...noteLines(step, INDENT),
     ...rowLines(step, hex),
     ...(hex && step.sealed ? wireLines(step.sealed) : []),
     '',
   ];
 }
 
-export function traceLines(record: ProbeRecord, steps: Step[], hex: boolean): Text[] {
+export const summaryLines = (rows: Row[]): Text[] =>
+  rows.flatMap(({ name, value }) => columns(0, name, 20, value, WIDTH));
+
+export function traceLines({ target, subject, phases, conclusion }: Lesson, hex: boolean): Text[] {
   return [
-    ...wrap([bold('The SSH handshake with ', record.target), dim(' (C is this client, S the server)')], WIDTH),
+    ...wrap([bold(`The SSH ${subject} with `, target), dim(' (C is this client, S the server)')], WIDTH),
     '',
-    ...steps.flatMap((step) => stepLines(step, hex)),
-    ...conclusion(record).flatMap(({ name, value }) => columns(0, name, 20, value, WIDTH)),
+    ...phases.flatMap((phase) => [
+      bold(`── ${phase.title} `.padEnd(WIDTH, '─')),
+      ...noteLines(phase, 0),
+      '',
+      ...phase.steps.flatMap((step) => stepLines(step, hex)),
+    ]),
+    ...summaryLines(conclusion),
   ];
 }

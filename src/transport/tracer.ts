@@ -127,8 +127,10 @@ function copy(value: unknown): unknown {
 
 /** Cuts the packet off at its first secret. The lengths and the ciphertext go too: they would tell on it. */
 function blankSecrets(event: PacketEvent, layout: Layout): PacketEvent {
-  const cut = event.fields.find(({ name }) => layout[name]?.secret)?.start;
-  if (cut === undefined) return event;
+  if (!Object.values(layout).some(({ secret }) => secret)) return event;
+  // A secret that is malformed has no field. It starts where the last good one ends.
+  const open = event.fields.filter(({ name }) => layout[name]);
+  const cut = open.find(({ name }) => layout[name]?.secret)?.start ?? open.at(-1)?.end ?? 5;
   const fields = event.fields.map((field) => {
     if (field.start >= cut) return { ...field, start: cut, end: cut, value: null };
     return field.end <= 5 ? { ...field, value: null } : { ...field, value: copy(field.value) };

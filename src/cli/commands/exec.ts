@@ -40,7 +40,7 @@ export async function withClient<T>(
 }
 
 /** A terminal like the one that we are on. */
-export function terminalOf({ pty }: ExecFlags) {
+function terminalOf({ pty }: ExecFlags) {
   const screen = [process.stdout, process.stderr].find(({ isTTY }) => isTTY);
   return (
     pty && {

@@ -1,54 +1,116 @@
+import type { Client } from '../../client/client.js';
+import { feed } from '../../client/input.js';
 import { probeText } from '../../client/probe.js';
-import { columns } from '../../common/spans.js';
+import type { Exit } from '../../connection/exec.js';
 import { nodePlatform } from '../../node/platform.js';
+import { lessonOf, type Outcome } from '../../trace/lesson.js';
 import { tracePage } from '../../trace/page.js';
-import { conclusion, stepsOf } from '../../trace/steps.js';
-import { traceLines } from '../../trace/terminal.js';
+import { Recording } from '../../trace/recording.js';
+import { summaryLines, traceLines } from '../../trace/terminal.js';
 import type { TraceEvent } from '../../transport/tracer.js';
+import { callbackFailed, SshError } from '../../wire/error.js';
 import { quote } from '../../wire/text.js';
-import { EXIT, rendererFor, renderLines, send, tell, unlessPipeClosed } from '../console.js';
+import { EXIT, ignore, rendererFor, renderLines, send, tell, unlessPipeClosed } from '../console.js';
 import { locate, placeOf } from '../destination.js';
-import { type NetworkFlags, withRoute } from '../network.js';
-import { openOutput } from '../output-file.js';
+import type { Login } from '../login.js';
+import { withRoute } from '../network.js';
+import { type Output, openOutput } from '../output-file.js';
+import type { ExecFlags } from './exec.js';
 
-export interface TraceFlags extends NetworkFlags {
-  user?: string;
-  port?: number;
+export interface TraceFlags extends ExecFlags {
   hex?: boolean;
   showKeys?: boolean;
   html?: string;
 }
 
-export async function traceCommand(target: string, flags: TraceFlags): Promise<number> {
-  const { timeout, hex = false, showKeys, html } = flags;
+const REFUSALS: Record<string, string> = {
+  'host-key-unknown': 'nothing that we know vouches for it',
+  'host-key-mismatch': 'we expected another key',
+  'host-key-revoked': 'it is revoked',
+};
+
+const tracing = (recording: Recording, { showKeys }: TraceFlags) => ({
+  onTrace: (event: TraceEvent) => recording.add(event),
+  traceKeys: showKeys,
+});
+
+async function probe(target: string, flags: TraceFlags, recording: Recording): Promise<Outcome> {
   const place = await locate(target, flags);
   if (place.jump && (flags.jump ?? flags.proxy) === undefined) {
     throw new RangeError(
       `it is reached through ProxyJump ${quote(place.jump, 80)}, and a trace with no command logs in nowhere unless you give --jump`,
     );
   }
-  const events: TraceEvent[] = [];
-  const { record } = await withRoute(flags, (route) => {
-    const onTrace = (event: TraceEvent): number => events.push(event);
-    return probeText(nodePlatform(route), placeOf(place), {
-      ...route,
-      user: place.user,
-      timeout,
-      onTrace,
-      traceKeys: showKeys,
-    });
+  const options = { ...tracing(recording, flags), user: place.user, timeout: flags.timeout };
+  const { record } = await withRoute(flags, (route) =>
+    probeText(nodePlatform(route), placeOf(place), { ...route, ...options }),
+  );
+  return record;
+}
+
+/** The output is dropped as it comes. */
+async function runUnseen(client: Client, text: string, { pty }: TraceFlags, signal: AbortSignal): Promise<Exit> {
+  const command = await client.exec(text, { pty, signal, awaited: true });
+  for (const stream of [command.stdout, command.stderr]) stream.cancel().catch(ignore);
+  // Nobody at a keyboard could see what the command is asking for.
+  const fed = feed(command.stdin, process.stdin.isTTY ? '' : process.stdin, signal).catch((cause) => {
+    throw Object.assign(callbackFailed('stdin', cause), { phase: 'connection' });
   });
-  record.target = target;
-  const steps = stepsOf(events);
-  if (html === undefined) {
-    const text = renderLines(rendererFor(process.stdout), traceLines(record, steps, hex));
-    await send(process.stdout, text).catch(unlessPipeClosed);
-  } else {
-    const output = openOutput(html);
-    await output.write(tracePage(record, steps));
-    output.close();
-    const rows = [...conclusion(record), { name: 'Written to', value: html }];
-    await tell(rows.flatMap(({ name, value }) => columns(0, name, 20, value, 80)));
+  return Promise.race([command.exited, fed.then(() => command.exited)]);
+}
+
+async function session(
+  target: string,
+  flags: TraceFlags,
+  recording: Recording,
+  run: (client: Client) => Promise<Exit>,
+) {
+  const { withClient } = await import('./exec.js');
+  const onTrusted: Login['onTrusted'] = ({ basis }) => recording.decide({ trusted: true, reason: basis });
+  const outcome: Outcome = {};
+  try {
+    await withClient(target, flags, { ...tracing(recording, flags), onTrusted }, async (client) => {
+      outcome.authenticatedWith = client.authenticatedWith;
+      outcome.exit = await run(client);
+    });
+  } catch (error) {
+    // A fault before the target was tried, in a file or at a jump host, leaves nothing to trace.
+    if (!(error instanceof SshError) || (error.phase === 'target' && recording.entries.length === 0)) throw error;
+    const reason = !outcome.authenticatedWith && REFUSALS[error.code];
+    if (reason) recording.decide({ trusted: false, reason });
+    outcome.error = error;
   }
-  return record.error ? EXIT.found : EXIT.ok;
+  return outcome;
+}
+
+export async function traceCommand(target: string, words: string[], flags: TraceFlags): Promise<number> {
+  const { hex = false, html } = flags;
+  const recording = new Recording();
+  // Opened late, so that bad usage leaves an old page alone, but before a command is run whose trace would be lost.
+  let page: Output | undefined;
+  const openPage = (): Output | undefined => {
+    if (html !== undefined) page ??= openOutput(html);
+    return page;
+  };
+  const interrupt = new AbortController();
+  const run = (client: Client): Promise<Exit> => {
+    openPage();
+    // Ctrl-C gives the command up, and leaves the trace so far to be shown.
+    process.once('SIGINT', () => interrupt.abort());
+    return runUnseen(client, words.join(' '), flags, interrupt.signal);
+  };
+  const logsIn = words.length > 0;
+  const outcome = await (logsIn ? session(target, flags, recording, run) : probe(target, flags, recording));
+  const lesson = lessonOf(target, logsIn ? 'session' : 'handshake', recording, outcome);
+  const output = openPage();
+  if (output) {
+    await output.write(tracePage(lesson));
+    output.close();
+    await tell(summaryLines([...lesson.conclusion, { name: 'Written to', value: String(html) }]));
+  } else {
+    const text = renderLines(rendererFor(process.stdout), traceLines(lesson, hex));
+    await send(process.stdout, text).catch(unlessPipeClosed);
+  }
+  if (interrupt.signal.aborted) return EXIT.interrupted;
+  return outcome.error ? EXIT.found : EXIT.ok;
 }

@@ -9,7 +9,7 @@ const RSA_ALGORITHMS = ['rsa-sha2-512', 'rsa-sha2-256', 'ssh-rsa'];
 
 export function withLogin(command: Command): Command {
   return withNetwork(command)
-    .optionsGroup(command.name() === 'exec' ? 'Logging in:' : 'Logging in to the bastion:')
+    .optionsGroup(command.name() === 'scan' ? 'Logging in to the bastion:' : 'Logging in:')
     .option('-i, --identity <file>', 'a private key, or the .pub of one in the agent; repeatable', repeated)
     .option('--host-key <fingerprint>', 'trust this host key; repeatable', repeated)
     .option('--jump-host-key <fingerprint>', 'the same for --jump; with several hops, one for each', repeated)
@@ -27,14 +27,22 @@ function withOneTarget(command: Command, timeout: string): Command {
 }
 
 export function defineSessions(program: Command, args: string[], finish: (status: number) => void): void {
-  const trace = withOneTarget(program.command('trace'), 'for the whole handshake (default: 5)')
-    .description('explain one handshake, message by message')
+  const trace = withOneTarget(program.command('trace'), 'for the handshake (default: 5), or the login (as exec)')
+    .description('explain a handshake, or a login and a command')
+    .usage('[options] <target> [-- <command...>]')
+    .argument('[command...]', 'log in and run this; without it, no credential is sent')
     .option('--hex', 'show every field and byte')
     .option('--show-keys', 'show the shared secret and the derived keys')
-    .option('--html <file>', 'write it as one self-contained page');
-  withLogin(trace).action(async (target, flags) =>
-    finish(await (await import('../commands/trace.js')).traceCommand(target, flags)),
-  );
+    .option('--html <file>', 'write it as one self-contained page')
+    .option('--pty', 'run the command on a terminal');
+  withLogin(trace).action(async (target, words: string[], flags) => {
+    // Otherwise `trace db1 db2` would log in to db1.
+    if (words.length > 0 && args.indexOf('--') !== args.length - words.length - 1) {
+      trace.error('error: trace takes one target, and -- before a command');
+    }
+    if (words.length === 0 && flags.pty) trace.error('error: --pty needs a command');
+    finish(await (await import('../commands/trace.js')).traceCommand(target, words, flags));
+  });
 
   const exec = withOneTarget(program.command('exec'), 'for the login (default: 30, or 120 on a terminal)')
     .description('log in and run a command')
