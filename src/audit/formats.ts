@@ -4,10 +4,16 @@ import type { ProbeRecord } from '../client/record.js';
 import { printable } from '../wire/text.js';
 
 export interface Format {
-  head: string;
+  head?: string;
   /** `offences` are what broke the policy. */
   row(record: ProbeRecord, offences: string[]): string;
-  foot: string;
+  /** `complete` is whether the scan ran to its end. */
+  foot?(complete: boolean): Iterable<string>;
+}
+
+/** Without the protocol version before it and the comment behind it. */
+export function softwareOf({ version }: ProbeRecord): string | undefined {
+  return version?.replace(/^SSH-[\d.]+-?| .*/g, '').slice(0, 40);
 }
 
 /** JSON leaves some controls as they are, and a terminal would obey them. */
@@ -44,6 +50,14 @@ const COLUMNS: Record<string, (record: ProbeRecord) => unknown> = {
   durationMs: (record) => record.durationMs,
 };
 
+function listKeys({ hostKeys, hostKeyErrors = [] }: ProbeRecord): string | undefined {
+  const missed = hostKeyErrors.map(({ type, code }) => `${type} failed: ${code}`);
+  return hostKeys
+    ?.map(({ type, bits, fingerprint }) => `${type} ${bits} ${fingerprint}`)
+    .concat(missed)
+    .join(' | ');
+}
+
 /** RFC 4180. Where the list separator is ";", a spreadsheet cuts there even inside quotes, so that is guarded too. */
 function csvCell(value: unknown): string {
   const text = cell(value).replace(/;(?=[\s"]*[=+\-@])/g, ";'");
@@ -53,18 +67,18 @@ function csvCell(value: unknown): string {
 const lines = (row: (record: ProbeRecord) => string, head = ''): Format => ({
   head,
   row: (record) => `${row(record)}\n`,
-  foot: '',
 });
 
 export const FORMATS = {
   tsv: (): Format => lines(({ target, methods }) => [target, ...(methods ?? [])].map(cell).join('\t')),
   jsonl: (): Format => lines(toJson),
-  csv(): Format {
-    const readers = Object.values(COLUMNS);
-    return lines((record) => readers.map((read) => csvCell(read(record))).join(), `${Object.keys(COLUMNS)}\n`);
+  csv({ allKeys }: { allKeys?: boolean }): Format {
+    const columns = allKeys ? { ...COLUMNS, hostKeys: listKeys } : COLUMNS;
+    const readers = Object.values(columns);
+    return lines((record) => readers.map((read) => csvCell(read(record))).join(), `${Object.keys(columns)}\n`);
   },
   json(): Format {
     let rows = 0;
-    return { head: '[', row: (record) => `${rows++ ? ',' : ''}\n${toJson(record)}`, foot: '\n]\n' };
+    return { head: '[', row: (record) => `${rows++ ? ',' : ''}\n${toJson(record)}`, foot: () => ['\n]\n'] };
   },
 };

@@ -1,8 +1,8 @@
 // The format for people. Rows are printed as they arrive, so the columns have fixed widths.
 
-import type { Format } from '../audit/formats.js';
+import { type Format, softwareOf } from '../audit/formats.js';
 import type { Finding, ProbeRecord } from '../client/record.js';
-import { bold, colour, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../common/spans.js';
+import { bold, colour, columns, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../common/spans.js';
 import { type Render, renderLines } from './console.js';
 
 const OPEN: Finding[] = ['none', 'password', 'password-prompt'];
@@ -10,11 +10,6 @@ const OPEN: Finding[] = ['none', 'password', 'password-prompt'];
 const METHODS: Finding[] = ['none', 'password', 'keyboard-interactive'];
 /** Most servers have these as they come, so only the summary counts them. */
 const COMMON: Finding[] = ['legacy-algorithms', 'no-post-quantum-kex'];
-
-/** Without the protocol version before it and the comment behind it. */
-export function softwareOf({ version }: ProbeRecord): string | undefined {
-  return version?.replace(/^SSH-[\d.]+-?| .*/g, '').slice(0, 40);
-}
 
 export function methodStyle(method: string): Style {
   if (method === 'none') return { bold: true, foreground: 'white', background: 'red' };
@@ -27,6 +22,21 @@ function outcome({ methods, error, partialSuccess }: ProbeRecord): Text {
   const shown = methods.slice(0, 12).map((method) => span(methodStyle(method), method.slice(0, 64)));
   const note = methods[0] === 'none' ? ' (no credential needed)' : partialSuccess ? ' (partial success)' : '';
   return [methods.length > 0 ? join(shown, ', ') : dim('no methods'), methods.length > 12 ? ', …' : '', note];
+}
+
+/** With --all-keys. A fingerprint is too wide for the last column. */
+function keyLines({ hostKeys, hostKeyErrors = [] }: ProbeRecord, width: number): Text[] {
+  const line = (label: string, value: Text): Text[] => columns(4, dim(label.slice(0, 64)), 24, value, width);
+  const name = (type: string): string => type.replace(/^ssh-|-sha2-nistp\d+|-v01@openssh\.com$/g, '');
+  return [
+    ...(hostKeys ?? []).flatMap(({ type, bits, fingerprint, certificate }) => [
+      ...line(`${name(type)} ${bits}`, dim(fingerprint)),
+      ...(certificate ? line('', dim(`valid until ${certificate.validBefore ?? 'forever'}`)) : []),
+    ]),
+    ...hostKeyErrors
+      .slice(0, 12)
+      .flatMap(({ type, code }) => line(name(type), colour('yellow', `not fetched: ${code}`))),
+  ];
 }
 
 export function table(render: Render, width: number, verbose: boolean): Format {
@@ -53,8 +63,8 @@ export function table(render: Render, width: number, verbose: boolean): Format {
       if (offences.length > 0) details.push(colour('red', `breaks the policy: ${offences.join(', ').slice(0, 200)}`));
       const risky = offences.length > 0 || findings.some((name) => OPEN.includes(name));
       const mark = risky ? bold(colour('red', '! ')) : error ? dim('? ') : '  ';
-      return layout(mark, risky ? bold(record.target) : record.target, softwareOf(record) ?? dim('-'), details);
+      const row = layout(mark, risky ? bold(record.target) : record.target, softwareOf(record) ?? dim('-'), details);
+      return row + renderLines(render, keyLines(record, width));
     },
-    foot: '',
   };
 }

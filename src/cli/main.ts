@@ -11,6 +11,7 @@ const EXAMPLES = `
 Examples:
   sshprobe db1 web1:2222             which methods do they offer?
   sshprobe -f hosts.csv --deny password --prompts
+  sshprobe -f hosts.csv --prompts --all-keys -o report.html
   sshprobe trace db1 --html db1.html
   sshprobe exec deploy@db1 -- uptime`;
 

@@ -1,6 +1,8 @@
 // Where a scan's results go, and what an earlier run left there.
 
 import { closeSync, fstatSync, ftruncateSync, openSync, readSync, statSync, writeFileSync } from 'node:fs';
+import { extname } from 'node:path';
+import { FORMATS } from '../audit/formats.js';
 import { readRecords } from '../audit/saved.js';
 import type { ProbeRecord } from '../client/record.js';
 import { fileError, type Input, openInput } from '../targets/files.js';
@@ -19,11 +21,22 @@ export const standardOutput: Output = {
   close() {},
 };
 
+/** The format that a file's extension stands for. */
+export function formatOfFile(path: string): keyof typeof FORMATS | 'html' | undefined {
+  const extension = extname(path).slice(1).toLowerCase().replace('ndjson', 'jsonl');
+  if (/^html?$/.test(extension)) return 'html';
+  return Object.hasOwn(FORMATS, extension) ? (extension as keyof typeof FORMATS) : undefined;
+}
+
 /** By identity, since a link or another spelling leads to the same file. */
 export function checkApart(path: string | undefined, inputs: Input[]): void {
   const output = path === undefined ? fstatSync(1) : statSync(path, { throwIfNoEntry: false });
   const same = output?.isFile() && inputs.find(({ stats }) => stats.dev === output.dev && stats.ino === output.ino);
   if (same) throw new RangeError(`the output is the same file as the input ${same.name}`);
+}
+
+export function readSaved({ name, chunks }: Input): AsyncIterable<ProbeRecord> {
+  return readRecords(chunks(), name, (line) => warn(`${name}:${line}: ignoring a record that was cut off`));
 }
 
 /** Reads what a file holds, without changing it. Returns whether its last line is torn. */

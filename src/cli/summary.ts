@@ -1,9 +1,10 @@
 // The counts at the end of a scan, and the progress bar before it.
 
+import { softwareOf } from '../audit/formats.js';
 import { SharedKeys } from '../audit/shared-keys.js';
 import type { ProbeRecord } from '../client/record.js';
 import { bold, colour, columns, dim, join, span, type Text } from '../common/spans.js';
-import { methodStyle, softwareOf } from './host-rows.js';
+import { methodStyle } from './host-rows.js';
 
 /** Servers choose the names, so the counts of all further ones go together. */
 const MAX_NAMES = 1000;

@@ -5,6 +5,7 @@ import { type Offer, probeOffer } from '../transport/offer.js';
 import { askNone, askPrompts, Dialogue, offeredMethods } from '../userauth/none.js';
 import { SshError } from '../wire/error.js';
 import { findingsOf } from './findings.js';
+import { allHostKeys } from './host-keys.js';
 import { type Lifetime, within } from './lifetime.js';
 import type { Platform } from './platform.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult, summariseKey } from './record.js';
@@ -14,6 +15,8 @@ import { parseTarget, type Target } from './target.js';
 export interface ProbeOptions extends SessionOptions {
   /** Start keyboard-interactive where it is offered, and record its prompts. None is answered. */
   prompts?: boolean;
+  /** Fetch every host key, with one more connection for each other type. */
+  allKeys?: boolean;
 }
 
 export const PROBE_TIMEOUT = 5000;
@@ -93,6 +96,8 @@ export async function probeTarget(
     startedAt: new Date(started).toISOString(),
   });
   if (session) recordFacts(record, session, crypto);
+  const key = options.allKeys && session?.transport.facts.hostKey;
+  if (key) Object.assign(record, await allHostKeys(crypto, key, record.offered?.hostKey ?? [], offer, connect));
   record.durationMs = Date.now() - started;
   record.findings = findingsOf(record, admitted);
   // A fault while asking for prompts does not take the answer away. It leaves `prompts` unknown.

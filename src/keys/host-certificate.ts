@@ -3,9 +3,24 @@ import { Reader, text } from '../wire/codec.js';
 import { quote } from '../wire/text.js';
 import { matchesPattern } from './known-hosts.js';
 import { type Certificate, parsePublicKey } from './public-key.js';
-import { verifySignature } from './signature.js';
+import { type SignatureAlgorithm, verifySignature } from './signature.js';
 
 const HOST_ROLE = 2;
+
+export function principalsOf(certificate: Certificate): string[] {
+  const input = new Reader(certificate.principals, "the certificate's principals");
+  const principals: string[] = [];
+  while (input.remaining > 0) principals.push(text.read(input));
+  return principals;
+}
+
+/** Undefined if the authority's signature is bad. It throws where that cannot be told. */
+export async function signedWith(
+  crypto: Primitives,
+  certificate: Certificate,
+): Promise<SignatureAlgorithm | undefined> {
+  return verifySignature(crypto, parsePublicKey(certificate.authority), certificate.signed, certificate.signature);
+}
 
 /** Why a certificate from a trusted authority does not vouch for `host`; undefined if it does. */
 export async function certificateProblem(
@@ -13,8 +28,7 @@ export async function certificateProblem(
   certificate: Certificate,
   { host, now, legacy }: { host: string; now: number; legacy: boolean },
 ): Promise<string | undefined> {
-  const authority = parsePublicKey(certificate.authority);
-  const algorithm = await verifySignature(crypto, authority, certificate.signed, certificate.signature);
+  const algorithm = await signedWith(crypto, certificate);
   if (!algorithm) return 'has a bad signature';
   if (algorithm.legacy && !legacy) return `is signed with the legacy algorithm ${algorithm.name}`;
   if (certificate.role !== HOST_ROLE) return 'is not a host certificate';
@@ -23,9 +37,7 @@ export async function certificateProblem(
   if (seconds >= certificate.validBefore) return 'has expired';
   // None is defined for hosts, and one that is not understood must be refused.
   if (certificate.criticalOptions.length > 0) return 'has a critical option';
-  const input = new Reader(certificate.principals, "the certificate's principals");
-  const principals: string[] = [];
-  while (input.remaining > 0) principals.push(text.read(input));
+  const principals = principalsOf(certificate);
   if (principals.some((principal) => matchesPattern(principal, host))) return undefined;
   return principals.length > 0 ? `is for ${quote(principals.join())}, not ${host}` : 'names no principal';
 }

@@ -1,14 +1,11 @@
 import { type Change, diff, type Snapshot, snapshot } from '../../audit/diff.js';
 import { cell, toJson } from '../../audit/formats.js';
-import { readRecords } from '../../audit/saved.js';
 import { bold, colour, columns, type Text } from '../../common/spans.js';
 import { openInput } from '../../targets/files.js';
-import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed, warn } from '../console.js';
+import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed } from '../console.js';
+import { readSaved } from '../output-file.js';
 
-function load(path: string): Promise<Snapshot> {
-  const { name, chunks } = openInput(path);
-  return snapshot(readRecords(chunks(), name, (line) => warn(`${name}:${line}: ignoring a record that was cut off`)));
-}
+const load = (path: string): Promise<Snapshot> => snapshot(readSaved(openInput(path)));
 
 function forPeople({ target, change, before, after }: Change, previous: Change | undefined): Text[] {
   const side = (value: string | null, sign: Text, label: string): Text[] =>

@@ -1,7 +1,7 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
 import { extname } from 'node:path';
-import { FORMATS } from '../../audit/formats.js';
+import { FORMATS, type Format } from '../../audit/formats.js';
 import { Policy, type PolicyOptions } from '../../audit/policy.js';
 import { Earlier } from '../../audit/resume.js';
 import { formatTarget, type Target } from '../../client/target.js';
@@ -15,11 +15,11 @@ import { columnsOf, EXIT, rendererFor, showStatus, sumUpWarnings, tell, unlessPi
 import { countAhead } from '../count-ahead.js';
 import { table } from '../host-rows.js';
 import { type NetworkFlags, withRoute } from '../network.js';
-import { openOutput, readEarlier, standardOutput } from '../output-file.js';
+import { formatOfFile, openOutput, readEarlier, standardOutput } from '../output-file.js';
 import { ScanLog, unprobed } from '../scan-log.js';
 import { planScan, type TargetFlags } from '../target-flags.js';
 
-type FormatName = keyof typeof FORMATS | 'table';
+type FormatName = keyof typeof FORMATS | 'table' | 'html';
 type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
 
 export interface ScanFlags extends NetworkFlags, TargetFlags, PolicyOptions, Speed {
@@ -27,6 +27,7 @@ export interface ScanFlags extends NetworkFlags, TargetFlags, PolicyOptions, Spe
   format?: FormatName;
   resume?: boolean;
   answered?: boolean;
+  allKeys?: boolean;
   verbose?: boolean;
 }
 
@@ -34,8 +35,21 @@ const REDRAW_MS = 100;
 
 function formatName({ format, output }: ScanFlags): FormatName {
   if (format || output === undefined) return format ?? (process.stdout.isTTY ? 'table' : 'tsv');
-  const extension = extname(output).slice(1).toLowerCase().replace('ndjson', 'jsonl');
-  return Object.hasOwn(FORMATS, extension) ? (extension as FormatName) : 'tsv';
+  const name = formatOfFile(output);
+  if (!name && !/^(\.txt)?$/i.test(extname(output)))
+    warn(
+      `${output} will hold tsv, since sshprobe writes no ${extname(output)}; it writes .csv, .tsv, .json, .jsonl and .html`,
+    );
+  return name ?? 'tsv';
+}
+
+async function formatOf(name: FormatName, flags: ScanFlags, policy: Policy | undefined): Promise<Format> {
+  if (name === 'html') return (await import('../../audit/report/page.js')).report({ ...flags, policy });
+  if (name === 'tsv' && flags.allKeys && !policy) warn('tsv has no place for what --all-keys finds; see --format');
+  if (name !== 'table') return FORMATS[name](flags);
+  const [render, width] =
+    flags.output === undefined ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
+  return table(render, width, !!flags.verbose);
 }
 
 /** A scan logs in to its bastion alone. */
@@ -69,7 +83,7 @@ async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: Sc
 }
 
 export async function scanCommand(targets: string[], flags: ScanFlags): Promise<number> {
-  const { output: path, resume, verbose = false } = flags;
+  const { output: path, resume } = flags;
   const policy = flags.allow || flags.deny || flags.denyFindings ? new Policy(flags) : undefined;
   const name = formatName(flags);
   if (resume && (path === undefined || name !== 'jsonl')) throw new RangeError('--resume needs --output FILE.jsonl');
@@ -81,11 +95,17 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     return EXIT.ok;
   }
 
-  const toTerminal = path === undefined;
-  const [render, width] = toTerminal ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
-  const format = name === 'table' ? table(render, width, verbose) : FORMATS[name]();
+  const format = await formatOf(name, flags, policy);
   const summed = process.stderr.isTTY || name === 'table';
-  const log = new ScanLog({ ...flags, policy, format, summed, visible: name === 'table' && toTerminal });
+  const log = new ScanLog({
+    ...flags,
+    policy,
+    format,
+    summed,
+    visible: name === 'table' && path === undefined,
+    // The report counts the hosts that it does not list.
+    answered: flags.answered && name !== 'html',
+  });
   const earlier = new Earlier(flags.allAddresses ?? false);
   const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
   const isDone = (job: Job): boolean => {
@@ -111,7 +131,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
         complete = true;
       } finally {
         clearInterval(timer);
-        await output.write(format.foot);
+        for (const part of format.foot?.(complete) ?? []) await output.write(part);
         output.close();
       }
     } catch (error) {

@@ -35,6 +35,7 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .option('--shard <i/n>', 'take share I (from 0) of N', shard)
     .option('--all-addresses', 'probe every address of a name')
     .option('--prompts', 'start keyboard-interactive, record its prompts, answer none')
+    .option('--all-keys', 'fetch every host key and certificate, with a connection for each type')
     .option('--list', 'print each probe; resolve nothing, connect to nothing')
     .optionsGroup('Policy (exit 1 if broken, 3 if a host is unchecked):')
     .option('--allow <methods>', 'only these may be offered', list)
@@ -48,9 +49,10 @@ export function defineAudits(program: Command, finish: (status: number) => void)
         'jsonl',
         'json',
         'csv',
+        'html',
       ]),
     )
-    .option('-o, --output <file>', 'write here, in the format of its extension')
+    .option('-o, --output <file>', 'write here, in the format of its extension; .html is a report')
     .option('--resume', 'skip what the .jsonl output already holds')
     .option('--answered', 'print only hosts that spoke SSH')
     .option('-v, --verbose', "each failure's cause on standard error")
@@ -76,6 +78,13 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .action(async (older, newer, flags) =>
       finish(await (await import('../commands/diff.js')).diffCommand(older, newer, flags)),
     );
+
+  program
+    .command('report')
+    .description('make one HTML report of saved scans')
+    .argument('<file.jsonl...>', 'results or their shards; - is standard input')
+    .option('-o, --output <file>', 'write the page here (default: standard output)')
+    .action(async (paths, flags) => finish(await (await import('../commands/report.js')).reportCommand(paths, flags)));
 
   return scan;
 }
