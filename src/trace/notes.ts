@@ -125,7 +125,8 @@ const NOTES: Record<string, string | [why: string, rfc: string]> = {
   'USERAUTH_SUCCESS/probe': 'The server lets this user in with no credential at all. We open no channel, and hang up.',
 
   GLOBAL_REQUEST: 'A request that belongs to no channel. It is answered only if it wants a reply.',
-  'GLOBAL_REQUEST/hostkeys': 'OpenSSH lists all its public host keys, for a client to learn new ones. We store none.',
+  'GLOBAL_REQUEST/hostkeys':
+    'By an OpenSSH extension, the server lists its host keys, for a client to learn new ones. We store none.',
   'GLOBAL_REQUEST/keepalive': 'After a silence, the sender asks for a sign of life. A refusal will do.',
   REQUEST_SUCCESS: 'The oldest unanswered global request is granted: replies come in order, and name nothing.',
   REQUEST_FAILURE: 'The oldest unanswered global request is refused: replies come in order, and name nothing.',
@@ -150,8 +151,8 @@ const NOTES: Record<string, string | [why: string, rfc: string]> = {
   'CHANNEL_REQUEST/exit-signal': ['A signal has killed the command, so it has no exit status.', 'RFC 4254 §6.10'],
   CHANNEL_SUCCESS: 'The oldest unanswered request on this channel is granted.',
   CHANNEL_FAILURE: 'The oldest unanswered request on this channel is refused.',
-  'CHANNEL_DATA/client': "The command's standard input. Each byte uses up one of the window that the server gave us.",
-  'CHANNEL_DATA/server': "The command's standard output. Each byte uses up one of the window that we gave the server.",
+  'CHANNEL_DATA/client': "The command's standard input. Its length comes off the window that the server gave us.",
+  'CHANNEL_DATA/server': "The command's standard output. Its length comes off the window that we gave the server.",
   CHANNEL_EXTENDED_DATA: "With type 1, the command's standard error. It uses up the same window as its output.",
   'CHANNEL_WINDOW_ADJUST/client':
     'We have consumed this many bytes, so the server may send as many more. A slow reader thus stalls its own ' +

@@ -41,7 +41,7 @@ function bytesHtml({ from, rows, plaintext, sealed, blanked }: Step): string {
   const figure = (caption: string, content: string): string =>
     `<figure><figcaption>${caption}</figcaption><div>${content}</div></figure>`;
   const plain = `<code class="hex">${hex}</code><code class="ascii" aria-hidden="true">${letters}</code>`;
-  const caption = blanked ? 'Decrypted, up to the secret' : from ? 'On the wire, in the clear' : 'Signed, and not sent';
+  const caption = blanked ? 'Decrypted, up to the secret' : from ? 'On the wire, in the clear' : 'The signed bytes';
   if (!sealed) return `<div class="bytes">${figure(caption, plain)}</div>`;
   const wire = pane(rows, sealed.wire, (part, row) => {
     const start = row.bytes?.start ?? sealed.start;
