@@ -42,7 +42,7 @@ export const ADVICE: Record<Finding, Advice> = {
   },
   password: {
     severity: 'high',
-    title: 'Takes passwords',
+    title: 'Offers the password method',
     meaning: 'It offers passwords, which can be guessed, phished and reused.',
     fix: `${KEY_FIRST} Then turn passwords off.`,
     openssh: (sshd) => sshd.noPasswords(),
@@ -80,7 +80,8 @@ export const ADVICE: Record<Finding, Advice> = {
   'weak-dh-group': {
     severity: 'high',
     title: 'Weak Diffie-Hellman group',
-    meaning: 'It offers group 1, or chose a group of under 2048 bits. A rich attacker can decrypt such a session.',
+    meaning:
+      'It offers group 1, or chose a group of under 2048 bits. An attacker with large means can decrypt such a session.',
     fix: 'Turn off group 1, and every group of under 2048 bits.',
     openssh: (sshd) => [
       sshd.offered.kex.some(isGroup1) ? sshd.kex() : {},

@@ -43,6 +43,12 @@ const TELLTALES: [RegExp, number][] = [
   [/^ecdh-/, SINCE.ecdsa],
 ];
 
+const NEW_KEYS = [
+  { since: SINCE.ed25519, type: 'ssh-ed25519', flags: 'ed25519' },
+  { since: SINCE.ecdsa, type: 'ecdsa-sha2-nistp256', flags: 'ecdsa' },
+  { since: 0, type: 'ssh-rsa', flags: 'rsa -b 3072' },
+];
+
 /** Markers and GSSAPI's methods stand in the offer too, and sshd takes neither in KexAlgorithms. */
 const NOT_A_SETTING = /^(ext-info-|kex-strict-|gss-|null$)|[^\w@.-]|.{65}/;
 const UPGRADE = 'Upgrade OpenSSH: this version has no setting that clears all of it.';
@@ -139,22 +145,22 @@ export class Sshd {
   /** Leaves the keys that are sound, or has one made. */
   hostKeys(): Fix {
     const isRsa = (name: string): boolean => keyTypeOf(name).startsWith('ssh-rsa');
-    const keepsRsa = this.#has('rsaWithoutSha1') && !keysOf(this.record).some(isShortRsa);
-    const sha2 = this.offered.hostKey.includes('ssh-rsa') ? ['rsa-sha2-512', 'rsa-sha2-256'] : [];
-    const kept = sound([...new Set([...this.offered.hostKey, ...sha2])]).filter((name) => keepsRsa || !isRsa(name));
+    const shortRsa = keysOf(this.record).some(isShortRsa);
+    const keepsRsa = this.#has('rsaWithoutSha1') && !shortRsa;
+    const withSha2 = (name: string): string[] =>
+      ['512', '256'].map((bits) => name.replace(/^ssh-rsa/, `rsa-sha2-${bits}`));
+    const kept = sound([...new Set(this.offered.hostKey.flatMap(withSha2))]).filter((name) => keepsRsa || !isRsa(name));
     const steps = [];
     const lines = [];
-    if (!keepsRsa && this.offered.hostKey.some(isRsa))
-      steps.push('Clients that know only its RSA key must learn another.');
     if (kept.length === 0) {
-      const [type, flags] = this.#has('ed25519')
-        ? ['ssh-ed25519', 'ed25519']
-        : this.#has('ecdsa')
-          ? ['ecdsa-sha2-nistp256', 'ecdsa']
-          : ['ssh-rsa', 'rsa -b 3072'];
-      steps.push(`Make a key, unless a sound one is there: \`ssh-keygen -t ${flags} -N "" -f ${this.#keyFile(type)}\``);
+      const { type, flags } = NEW_KEYS.find(({ since }) => this.#release >= since) as (typeof NEW_KEYS)[number];
+      steps.push(`Make a key: \`ssh-keygen -t ${flags} -N "" -f ${this.#keyFile(type)}\``);
+      steps.push('Every client will warn that the host key has changed, until it learns the new one.');
       kept.push(type);
       lines.push(`HostKey ${this.#keyFile(type)}`);
+    } else if (!keepsRsa && this.offered.hostKey.some(isRsa)) {
+      const why = shortRsa ? '' : ', which this version cannot use without SHA-1';
+      steps.push(`This drops the RSA key${why}. Clients that know only that key must learn another.`);
     }
     if (this.#has('hostKeyAlgorithms')) return { steps, lines: [...lines, `HostKeyAlgorithms ${kept}`] };
     const files = kept.filter((name) => !name.endsWith(CERTIFICATE_SUFFIX)).map((type) => this.#keyFile(type));

@@ -3,11 +3,11 @@
 import type { Finding } from '../../client/record.js';
 import { ADVICE, fixFor } from '../advice.js';
 import { softwareOf } from '../formats.js';
-import { groupBy, type Host, type Probe } from './fleet.js';
+import { byName, groupBy, type Host, type Probe } from './fleet.js';
 import { type Content, clip, counted, html, number, prose, some } from './markup.js';
 
 /** Past these, a list folds. */
-const SHOWN = { hosts: 24, fixes: 3, keys: 8 };
+const SHOWN = { hosts: 12, fixes: 3, keys: 8 };
 
 const CAUSES: Record<string, string> = {
   'invalid-target': 'The line of the list cannot be read.',
@@ -35,8 +35,8 @@ function folded<T>(items: T[], limit: number, what: string, show: (items: T[]) =
 }
 
 function names(hosts: Host[]): Content {
-  const list = (part: Host[]): Content => html`<p class="names">${part.map(({ name }) => clip(name)).join(', ')}</p>`;
-  return folded(hosts, SHOWN.hosts, 'hosts', list);
+  const list = (part: string[]): Content => html`<p class="names">${part.join(', ')}</p>`;
+  return folded(hosts.map(({ name }) => clip(name)).sort(byName), SHOWN.hosts, 'hosts', list);
 }
 
 function fixes(finding: Finding, hosts: Host[]): Content {
@@ -55,7 +55,7 @@ function fixes(finding: Finding, hosts: Host[]): Content {
       lines.length > 0 &&
         html`<figure><figcaption>In sshd_config. Run <code>sshd -t</code> before you reload.</figcaption>
 <pre>${lines.map((line) => html`${line}\n`)}</pre></figure>`,
-      steps.length + lines.length === 0 && html`<p class="seen">The server's own manual has the means.</p>`,
+      steps.length + lines.length === 0 && html`<p class="seen">See this software's own manual for the setting.</p>`,
     ];
     const programs = some(
       software.map(([name]) => name),
@@ -95,7 +95,7 @@ export function sharedKeys(hosts: Host[], shared: Set<string>): Content {
     return html`<div class="group"><div><h4>${counted(members.length, 'host')}</h4>${names(members)}</div><div>${lines}</div></div>\n`;
   };
   return html`<section id="shared-keys"><h2>Hosts that share a key</h2><div class="card"><p>Each of them can pose as the others.
-That is as meant for one machine at several addresses or ports, or for the members of a cluster. Machines that were cloned
+That is expected of one machine at several addresses or ports, and of the members of a cluster. Machines that were cloned
 from one image need new keys.</p>${folded([...groups.values()], SHOWN.keys, 'groups', (part) => part.map(group))}</div></section>\n`;
 }
 

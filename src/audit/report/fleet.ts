@@ -12,6 +12,8 @@ export type State = (typeof STATES)[number];
 
 export const RANKED = Object.keys(ADVICE) as Finding[];
 
+export const byName = new Intl.Collator('en', { numeric: true }).compare;
+
 export interface Probe extends ProbeRecord {
   /** What broke the policy. */
   offences: string[];
@@ -109,7 +111,6 @@ export class Fleet {
       if (this.#silent.has(near)) this.#silent.set(near, (this.#silent.get(near) as bigint) & ~bit);
     }
     const state = ({ states }: Host): number => STATES.indexOf(states[0] as State);
-    const byName = new Intl.Collator('en', { numeric: true }).compare;
     hosts.sort((a, b) => state(a) - state(b) || gravity(b) - gravity(a) || byName(a.name, b.name));
     const ones = (bits: bigint): number => bits.toString(2).replaceAll('0', '').length;
     return { hosts, silent: [...this.#silent.values()].reduce((sum, bits) => sum + ones(bits), 0) };

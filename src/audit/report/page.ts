@@ -113,8 +113,8 @@ function caveats(hosts: Host[], silent: number, superseded: number): Content {
     unfamiliar > 0 &&
       `${counted(unfamiliar, 'host')} asked a question that may be for a password. The table has its text.`,
     oneKey > 0 &&
-      `Of ${counted(oneKey, 'host')}, only one key was fetched. \`--all-keys\` finds weak keys and expired certificates beside it.`,
-    missed > 0 && `Of ${counted(missed, 'host')}, a key could not be fetched.`,
+      `On ${counted(oneKey, 'host')}, only one key was fetched. \`--all-keys\` finds weak keys and expired certificates beside it.`,
+    missed > 0 && `On ${counted(missed, 'host')}, a key could not be fetched. The table marks it “not fetched”.`,
     superseded > 0 && `${counted(superseded, 'record')} gave way to a later one for the same target.`,
   ];
   const users = [...new Set(probes.flatMap(({ user }) => user ?? []))];
@@ -139,6 +139,7 @@ function* page(fleet: Fleet, { policy, answered }: ReportOptions, complete: bool
   const { fingerprints: shared, hosts: sharing } = keys.find();
   const failed = listed.filter(({ states }) => states.includes('unchecked'));
   const title = headline(counts, hosts.length);
+  const clauses = title.split(/(?<=,|and) (?=\d)/).map((clause) => html`<span>${clause}</span> `);
   const outcome = policy?.verdict(complete);
 
   const digest = createHash('sha256').update(SCRIPT).digest('base64');
@@ -147,7 +148,7 @@ function* page(fleet: Fleet, { policy, answered }: ReportOptions, complete: bool
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-${digest}'">
 <link rel="icon" href="data:,"><title>SSH audit: ${render(title)}</title><style>${STYLE}</style></head><body><main>\n`;
   yield render([
-    html`<header id="verdict"><p class="masthead"><b>SSH audit</b> <span>${period(hosts)}</span></p><h1>${title}</h1>`,
+    html`<header id="verdict"><p class="masthead"><b>SSH audit</b> <span>${period(hosts)}</span></p><h1>${clauses}</h1>`,
     !complete &&
       html`<p class="care"><b>The scan did not finish.</b> Hosts that it had not reached are missing here.</p>`,
     verdict(hosts, counts),

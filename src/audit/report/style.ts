@@ -20,7 +20,8 @@ body { margin: 0; background: var(--page); color: var(--text);
   font: 15px/1.5 Inter, system-ui, -apple-system, "Segoe UI", sans-serif; overflow-wrap: anywhere; }
 main { max-width: 78rem; margin: auto; padding: 2rem 1.5rem; }
 h1, h2, h3, h4, p, figure, ul, pre { margin: 0; }
-h1 { max-width: 62rem; margin: 0.5rem 0 1.4rem; font-size: clamp(1.45rem, 4vw, 2.15rem); line-height: 1.2; letter-spacing: -0.02em; }
+h1 { margin: 0.5rem 0 1.4rem; font-size: clamp(1.45rem, 4vw, 2rem); line-height: 1.2; text-wrap: balance; letter-spacing: -0.02em; }
+h1 span { display: inline-block; }
 h2 { margin: 2.6rem 0 0.9rem; font-size: 1.35rem; letter-spacing: -0.01em; }
 a { color: var(--link); }
 i, em { font-style: normal; }
@@ -65,12 +66,13 @@ article header a { margin-left: auto; font-weight: 600; }
 h3 { font-size: 1.1rem; }
 .severity { padding: 0.1rem 0.55rem; border-radius: 5px; background: var(--tone); color: var(--panel); font-size: 0.72rem;
   letter-spacing: 0.05em; text-transform: uppercase; }
-.group { display: grid; grid-template-columns: minmax(0, 5fr) minmax(0, 6fr); gap: 0.5rem 2rem; margin-top: 0.8rem; padding-top: 0.8rem;
+.group { display: grid; grid-template-columns: minmax(0, 2fr) minmax(0, 3fr); gap: 0.5rem 2rem; margin-top: 0.8rem; padding-top: 0.8rem;
   border-top: 1px solid var(--rule); font-size: 0.92rem; }
 .group > :last-child > * + * { margin-top: 0.4rem; }
 h4 span { margin-left: 0.4rem; font-weight: 400; }
 .group figcaption { margin-bottom: 0.2rem; font-size: 0.82rem; }
-pre { padding: 0.55rem 0.8rem; border-radius: 6px; background: var(--well); white-space: pre-wrap; word-break: break-all; user-select: all; }
+pre { padding: 0.55rem 0.8rem; border-radius: 6px; background: var(--well); white-space: pre-wrap; word-break: break-all;
+  text-indent: 2ch hanging each-line; user-select: all; }
 summary { width: fit-content; margin-top: 0.4rem; color: var(--link); font-size: 0.88rem; cursor: pointer; }
 
 /* The hosts. */
@@ -97,7 +99,7 @@ td:last-child p + p { margin-top: 0.25rem; }
   table, thead, tbody { display: block; }
   thead { position: sticky; top: 0; z-index: 1; border-radius: 10px 10px 0 0; background: var(--well); }
   tbody { content-visibility: auto; contain-intrinsic-size: auto ${BODY_ROWS * 4}rem; }
-  tr { display: grid; grid-template-columns: minmax(0, 18fr) minmax(0, 20fr) minmax(0, 12fr) minmax(0, 22fr) minmax(0, 32fr); padding-inline: 0.4rem; }
+  tr { display: grid; grid-template-columns: minmax(0, 19fr) minmax(0, 18fr) minmax(0, 13fr) minmax(0, 19fr) minmax(0, 32fr); padding-inline: 0.4rem; }
   tbody tr { border-top: 1px solid var(--rule); }
   #hosts { min-height: 80vh; }
 }
@@ -116,13 +118,14 @@ td:last-child p + p { margin-top: 0.25rem; }
   body { background: none; font-size: 0.95rem; }
   main { padding: 0; }
   a { color: inherit; text-decoration: none; }
-  summary, input:placeholder-shown, th button::after { display: none; }
+  summary, input:placeholder-shown, form:has(:placeholder-shown):has([value=""]:checked), th button::after { display: none; }
   ::details-content { content-visibility: visible; }
   h2, article > :is(header, p) { break-after: avoid; }
-  tr, figure, .group:not(:has(details)) { break-inside: avoid; }
+  thead, tr, figure, .group:not(:has(details)) { break-inside: avoid; }
   table { table-layout: fixed; border: 0; font-size: 0.8rem; }
-  th:nth-child(3) { width: 13%; }
-  th:last-child { width: 28%; }
+  th:nth-child(3) { width: 14%; }
+  th:nth-child(4) { width: 18%; }
+  th:last-child { width: 37%; }
   td { padding-block: 0.3rem; border-top: 1px solid var(--rule); }
 }
 `;

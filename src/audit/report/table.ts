@@ -28,7 +28,7 @@ function methodsOf({ user, methods, partialSuccess, error, prompts, offences }: 
   return html`<p>${withUser && html`<b>${clip(`${user}`)}:</b> `}${list}${partialSuccess && ' (partial success)'}${[
     error && html`<small>${clip(error.message ?? '', 240)}</small>`,
     asked,
-    offences.length > 0 && html`<small class="high">breaks the policy: ${some(offences, 12).join(', ')}</small>`,
+    offences.length > 0 && html`<small class="high">breaks the policy with “${some(offences, 12).join(', ')}”</small>`,
   ]}</p>`;
 }
 
@@ -84,7 +84,7 @@ function rowOf(host: Host, shared: Set<string>): Content {
 
 /** `choices` are the filters, as tag and label. */
 export function* table(hosts: Host[], shared: Set<string>, choices: [string, string][]): Generator<Content> {
-  const heads = ['Host', 'Methods', 'Software', 'Findings', 'Host keys'].map(
+  const heads = ['Host', 'Methods', 'Software', 'Findings', 'Keys'].map(
     (title, index) => html`<th scope="col"${index === 1 && html` aria-sort="ascending"`}>${title}</th>`,
   );
   yield html`<section id="hosts"><h2>Hosts</h2><form hidden><input type="search" aria-label="Filter hosts"
