@@ -65,6 +65,8 @@ export class Transport {
   sessionId: Uint8Array = EMPTY;
   /** Set if the first key exchange failed over an algorithm, and a new connection with this offer would avoid it. */
   secondOffer: Offer | undefined;
+  /** Called when the first exchange has proved the host key. Nothing more is sent until it settles. */
+  onHostKey: (() => Promise<void> | undefined) | undefined;
 
   readonly #options: TransportOptions;
   readonly #input = new ByteQueue();
@@ -302,6 +304,8 @@ export class Transport {
     this.facts.hostKey ??= hostKey;
     this.#offer = { ...this.#offer, hostKey: [agreed] };
     if (this.sessionId === EMPTY) this.sessionId = hash.H;
+    const pause = this.#inClear && this.onHostKey?.();
+    if (pause) await pause;
     return this.#switchKeys(verified, state.agreement);
   }
 
