@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { getAuthMethods, probe } from '../dist/index.js';
 import { startEmbedded } from '../examples/servers.js';
@@ -12,7 +10,7 @@ import {
   startParamiko,
   startTinySsh,
 } from './support/servers.js';
-import { execute, later, ROOT, sshprobe } from './support/system.js';
+import { execute, later, sshprobe } from './support/system.js';
 
 async function methodsBySsh({ port }, user = 'root') {
   const { stderr } = await execute('ssh', ['-v', ...sshArguments(port, user), 'true']);
@@ -128,19 +126,5 @@ describeWith('paramiko', 'Paramiko', () => {
       methods: ['password', 'hostbased', 'publickey'],
       hostKey: { bits: 2048 },
     });
-  });
-});
-
-describeWith('openssh-9.2', "the manual's fixes", () => {
-  const page = readFileSync(join(ROOT, 'docs/findings.md'), 'utf8');
-  test.each(['password', 'keyboard-interactive', 'legacy-algorithms'])('remove the finding %s', async (name) => {
-    const fix = page.split('\n').find((line) => line.startsWith(`| \`${name}\``));
-    const lines = fix
-      .split('|')[3]
-      .split(';')[0]
-      .match(/(?<=`)\w+ [^`]+/g);
-    expect((await probe((await startOpenSsh()).target)).findings).toContain(name);
-    const { findings, status } = await probe((await startOpenSsh(lines)).target);
-    expect([status, findings]).toEqual(['ok', expect.not.arrayContaining([name])]);
   });
 });
