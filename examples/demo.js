@@ -1,27 +1,38 @@
 // Runs the real command against a few servers of its own.
 //
-//   npm run demo                                  audit them, from an Ansible inventory
+//   npm run demo                                  audit them, from an Ansible inventory, and write a report
 //   npm run demo -- --allow publickey             with any options of a scan
-//   npm run demo -- trace [--hex] [--html FILE]   explain a handshake with one of them
+//   npm run demo -- trace [--hex] [--html FILE]   explain a login and a command, message by message
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { startEmbedded } from './servers.js';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { newKey, startEmbedded } from './servers.js';
+import { traceDemo } from './trace-demo.js';
 
+const extra = process.argv.slice(2);
+if (extra[0] === 'trace') process.exit(await traceDemo(extra.slice(1)));
+
+// web1 and db1 were cloned from one image, key and all.
 const SETTINGS = {
   web1: { ident: 'stock', methods: ['publickey', 'password'], banner: 'Authorised use only.' },
   db1: { ident: 'hardened', methods: ['publickey'] },
-  mail: { ident: 'pam', methods: ['publickey', 'keyboard-interactive'], prompt: 'Password: ' },
+  mail: {
+    ident: 'pam',
+    methods: ['publickey', 'keyboard-interactive'],
+    prompt: 'Password: ',
+    hostKeys: [newKey(), newKey(1024)],
+  },
   switch3: {
     ident: 'old-switch',
     methods: ['password'],
+    hostKeys: [newKey()],
     algorithms: { kex: ['diffie-hellman-group1-sha1'], cipher: ['3des-cbc'], hmac: ['hmac-md5'] },
   },
-  camera: { ident: 'wide-open', methods: ['none'] },
+  camera: { ident: 'wide-open', methods: ['none'], hostKeys: [newKey()] },
 };
 
 const servers = await Promise.all(Object.values(SETTINGS).map(startEmbedded));
@@ -30,16 +41,19 @@ const inventory = join(folder, 'hosts.ini');
 const hosts = Object.keys(SETTINGS).map((name, i) => `${name} ansible_port=${servers[i].port}`);
 writeFileSync(inventory, ['[fleet]', ...hosts, '', '[fleet:vars]', 'ansible_host=127.0.0.1', ''].join('\n'));
 
-const extra = process.argv.slice(2);
-const policy = extra.length === 0 ? ['--deny', 'password'] : [];
-const args =
-  extra[0] === 'trace'
-    ? [...extra, servers[0].target]
-    : ['-f', inventory, '--prompts', '--format', 'table', ...policy, ...extra];
+async function sshprobe(...options) {
+  const args = ['-f', inventory, '--prompts', ...options];
+  console.error(`\n$ sshprobe ${args.join(' ')}\n`);
+  const command = fileURLToPath(new URL('../dist/cli/bin.cjs', import.meta.url));
+  return (await once(spawn(process.execPath, [command, ...args], { stdio: 'inherit' }), 'exit'))[0];
+}
 
-if (extra[0] !== 'trace') console.error(`$ cat ${inventory}\n${readFileSync(inventory, 'utf8')}`);
-console.error(`$ sshprobe ${args.join(' ')}\n`);
-const command = fileURLToPath(new URL('../dist/cli/bin.cjs', import.meta.url));
-[process.exitCode] = await once(spawn(process.execPath, [command, ...args], { stdio: 'inherit' }), 'exit');
+console.error(`$ cat ${inventory}\n${readFileSync(inventory, 'utf8').trim()}`);
+const table = extra.some((option) => /^(-o|--output)/.test(option)) ? [] : ['--format', 'table'];
+process.exitCode = await sshprobe(...table, ...(extra.length > 0 ? extra : ['--deny', 'password']));
+if (extra.length === 0) {
+  const report = join(folder, 'report.html');
+  await sshprobe('--all-keys', '-o', report);
+  console.error(`\nOpen the report: ${pathToFileURL(report)}`);
+}
 for (const server of servers) server.close();
-rmSync(folder, { recursive: true });

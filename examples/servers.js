@@ -5,8 +5,13 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import ssh2 from 'ssh2';
 
-const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-const hostKey = privateKey.export({ type: 'sec1', format: 'pem' });
+/** ECDSA, or RSA of so many bits. */
+export function newKey(modulusLength) {
+  const { privateKey } = generateKeyPairSync(modulusLength ? 'rsa' : 'ec', { namedCurve: 'P-256', modulusLength });
+  return privateKey.export({ type: modulusLength ? 'pkcs1' : 'sec1', format: 'pem' });
+}
+
+const hostKey = newKey();
 
 /** A server that offers `methods` and accepts none of them. With `['none']` it lets anyone in, to do nothing. */
 export async function startEmbedded({ methods, prompt, ...config }) {

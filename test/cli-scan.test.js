@@ -6,9 +6,10 @@ import Ajv from 'ajv';
 import { parse } from 'csv-parse/sync';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { widthOf } from '../dist/common/spans.js';
+import { startEmbedded } from '../examples/servers.js';
 import { describeWith } from './support/needs.js';
 import { converse, hostKey, startScripted } from './support/scripted.js';
-import { BIN, execute, freePort, ROOT, sshprobe, tempDir } from './support/system.js';
+import { BIN, execute, freePort, later, ROOT, sshprobe, tempDir } from './support/system.js';
 import { inTerminal } from './support/terminal.js';
 
 const EVIL = '\x1b[2J\r\n\t\u009b\u202e';
@@ -147,6 +148,12 @@ test.each([
   [3, () => [keys, ...swept(silent), '-t', '1', '--allow', 'publickey']],
   [3, () => [...swept(closed), '--allow', 'publickey']],
   [3, () => ['--allow', 'publickey']],
+  [0, () => [keys, password, '--deny-findings', 'weak-host-key,terrapin']],
+  [1, () => [keys, closed, '--deny-findings', 'terrapin', '--deny-findings', 'no-post-quantum-kex']],
+  [1, () => [open, '--deny-findings', 'terrapin']],
+  [1, () => [password, '--deny-findings', 'terrapin', '--allow', 'publickey']],
+  [3, () => [keys, closed, '--deny-findings', 'terrapin']],
+  [0, () => [keys, ...swept(closed), '--deny-findings', 'password-prompt']],
 ])('a policy ends in status %i (%#)', async (status, args) => {
   expect((await sshprobe(args())).status).toBe(status);
 });
@@ -157,6 +164,64 @@ test('a misspelt method does not pass silently', async () => {
     stderr: expect.stringContaining('"password"?'),
   });
   expect((await sshprobe([keys, '--deny', 'otp@example.com'])).stderr).toContain('check its spelling');
+});
+
+test.each([
+  [['--deny-findings', 'weak-hostkey'], '"weak-host-key"?'],
+  [['--deny', 'terrapin'], 'see --deny-findings'],
+])('nor does a misspelt or misplaced finding: %j', async (args, hint) => {
+  expect(await sshprobe([keys, ...args])).toMatchObject({ status: 2, stderr: expect.stringContaining(hint) });
+});
+
+describe('no false comfort', () => {
+  const asking = async (prompt) => {
+    const server = await startEmbedded({ methods: ['publickey', 'keyboard-interactive'], prompt });
+    later(server.close);
+    return server.target;
+  };
+
+  test('a policy against passwords counts the hosts whose prompts it did not read', async () => {
+    const targets = [await asking('Password: '), await asking('Password: '), keys];
+    for (const policy of ['--deny=password', '--deny-findings=password', '--allow=publickey,keyboard-interactive']) {
+      expect(await sshprobe([...targets, policy])).toMatchObject({
+        status: 0,
+        stderr: expect.stringMatching(/^sshprobe: 2 hosts .* keyboard-interactive; add --prompts/),
+      });
+    }
+    expect(await sshprobe([...targets, '--deny', 'hostbased'])).toMatchObject({ status: 0, stderr: '' });
+    expect((await sshprobe([...targets, '--deny-findings', 'password-prompt'])).status).toBe(3);
+  });
+
+  test.each([
+    ['First Factor: ', 1, /breaks the policy: password-prompt/],
+    ['Password for root@otp.example.com:', 1, /breaks the policy: password-prompt/],
+    ['Verification code: ', 0, /^$/],
+    ['Secret: ', 0, /1 host .* may be for a password, such as "Secret: "/],
+  ])('with --prompts, %j ends in status %i', async (prompt, status, told) => {
+    expect(await sshprobe([await asking(prompt), '--deny', 'password', '--prompts'])).toMatchObject({
+      status,
+      stderr: expect.stringMatching(told),
+    });
+  });
+
+  test.each(['--host-key', '--known-hosts', '--identity'])(
+    '%s says that it does nothing without --jump',
+    async (flag) => {
+      expect(await sshprobe([keys, flag, 'x'])).toMatchObject({
+        status: 0,
+        lines: [`${keys}\tpublickey`],
+        stderr: expect.stringContaining(`${flag} does nothing in a scan without --jump`),
+      });
+    },
+  );
+
+  test('an extension that we do not write gives a warning', async () => {
+    const path = file('out.xlsx');
+    expect((await sshprobe([keys, '-o', path])).stderr).toMatch(/will hold tsv, since sshprobe writes no \.xlsx/);
+    expect(read(path)).toBe(`${keys}\tpublickey\n`);
+    for (const name of ['out', 'out.txt', 'out.TSV'])
+      expect((await sshprobe([keys, '-o', file(name)])).stderr).toBe('');
+  });
 });
 
 describe('nothing is lost', () => {
@@ -252,6 +317,51 @@ describe('diff', () => {
       ].sort(),
     );
     expect(await sshprobe(['diff', older, older])).toMatchObject({ status: 0, stdout: '' });
+  });
+
+  /** Scans one server as it was, and as it is. */
+  async function changes(...scans) {
+    let quirks;
+    const server = await startScripted((peer) => converse(peer, quirks.length > 1 ? quirks.shift() : quirks[0]));
+    const paths = [file('old.jsonl'), file('new.jsonl')];
+    for (const [index, path] of paths.entries()) {
+      quirks = [...scans[index]];
+      await sshprobe([server.target, '-o', path, ...(quirks.length > 1 ? ['--all-keys'] : [])]);
+    }
+    const { lines, status } = await sshprobe(['diff', ...paths]);
+    expect(status).toBe(lines.length > 0 ? 1 : 0);
+    return lines.map((line) => line.replace(/^\S+\t| SHA256:\S+/g, ''));
+  }
+
+  test('reports a finding that came or went', async () => {
+    const weak = [{ kex: 'curve25519-sha256,diffie-hellman-group1-sha1' }];
+    expect(await changes([{}], weak)).toEqual(['finding\t\tlegacy-algorithms', 'finding\t\tweak-dh-group']);
+    expect(await changes(weak, [{}])).toEqual(['finding\tlegacy-algorithms\t', 'finding\tweak-dh-group\t']);
+    const exchange = (group) => [{ kex: 'diffie-hellman-group-exchange-sha256', group }];
+    expect(await changes(exchange('modp14'), exchange('modp2'))).toEqual(['finding\t\tweak-dh-group']);
+  });
+
+  test('but only where both scans could have seen it', async () => {
+    const first = { algorithm: 'ssh-ed25519,rsa-sha2-256', signAs: 'ssh-ed25519' };
+    const withRsa = () => [first, { ...first, signAs: 'rsa-sha2-256', key: hostKey('rsa') }];
+    expect(await changes([first], withRsa())).toEqual([]);
+    expect(await changes(withRsa(), [first])).toEqual([]);
+    expect(await changes(withRsa(), [first, { afterVersion: (peer) => peer.socket.end() }])).toEqual([]);
+    expect(await changes(withRsa(), withRsa())).toEqual(['host-key\tssh-rsa\tssh-rsa']);
+    expect(await changes(withRsa(), [{}, {}])).toEqual(['host-key\tssh-rsa\t', 'finding\tweak-host-key\t']);
+    expect(await changes([first], [{ ...first, algorithm: `${first.algorithm},ssh-dss` }])).toContain(
+      'finding\t\tweak-host-key',
+    );
+    expect(await changes([{}], [{ afterVersion: (peer) => peer.socket.end() }])).toEqual([
+      'status\tpassword,publickey\tclosed',
+    ]);
+  });
+
+  test('and not where the earlier release overlooked it', async () => {
+    const [older, newer] = [file('old.jsonl'), file('new.jsonl')];
+    await sshprobe([(await startScripted({ cipher: 'aes128-ctr,3des-ctr' })).target, '-o', newer]);
+    writeFileSync(older, read(newer).replace('"hostKeys":null,', '').replace('"legacy-algorithms",', ''));
+    expect(await sshprobe(['diff', older, newer])).toMatchObject({ status: 0, stdout: '' });
   });
 
   test('opens the files of schema 1, and names the line of one that it cannot', async () => {

@@ -143,7 +143,7 @@ export const ADVICE: Record<Finding, Advice> = {
     severity: 'low',
     title: 'Legacy algorithms',
     meaning:
-      'It offers SHA-1, MD5, RIPEMD, CBC, RC4, a cipher with 64-bit blocks such as 3DES, DSA, a curve of under 224 bits, or no encryption.',
+      'It offers SHA-1, MD5, RIPEMD, CBC, RC4, DSA, a curve of under 224 bits, a cipher with 64-bit blocks such as 3DES, or no encryption.',
     fix: 'Turn them off, once you know that no old client needs them.',
     openssh: (sshd) => sshd.noLegacy(),
     dropbear: "Dropbear's algorithms are chosen when it is built: upgrade it, or rebuild it.",

@@ -32,7 +32,7 @@ export const INSTALLED = {
 /** `config` comes before the defaults, and so wins; a `Match` block goes in `match`. */
 export async function startOpenSsh(
   config = [],
-  { hostKeys = [makeKey()], authorized = [], match = [], ten = false } = {},
+  { hostKeys = [makeKey()], authorized = [], match = [], ten = false, env } = {},
 ) {
   const root = ten ? TRIXIE : '';
   const folder = tempDir(ten ? join(root, 'tmp') : undefined);
@@ -55,7 +55,7 @@ export async function startOpenSsh(
       ...match,
     ];
     writeFileSync(join(folder, 'config'), `${lines.join('\n')}\n`);
-    return start(sshd[0], [...sshd.slice(1), '-D', '-e', '-f', `${inside}/config`], /Server listening/);
+    return start(sshd[0], [...sshd.slice(1), '-D', '-e', '-f', `${inside}/config`], /Server listening/, { env });
   });
   return { ...server, hostKeys, hostKey: hostKeys[0].fingerprint, login: `${USER}@${server.target}` };
 }
@@ -85,7 +85,7 @@ export async function startDropbear(args = [], account) {
   const env = { ...process.env };
   if (account) {
     const { uid, gid } = userInfo();
-    const hash = execFileSync('openssl', ['passwd', '-6', account.password]).toString().trim();
+    const hash = account.password && execFileSync('openssl', ['passwd', '-6', account.password]).toString().trim();
     mkdirSync(join(folder, '.ssh'), { mode: 0o700 });
     writeFileSync(join(folder, '.ssh/authorized_keys'), account.keys.map(({ line }) => `${line}\n`).join(''), {
       mode: 0o600,
