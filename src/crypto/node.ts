@@ -1,7 +1,8 @@
 // The provider on node:crypto. Whatever that module lacks in this runtime comes from the portable provider.
 
 import crypto from 'node:crypto';
-import { concat } from '../wire/bytes.js';
+import os from 'node:os';
+import { concat, fromLatin1 } from '../wire/bytes.js';
 import { ed25519SignerTrial, ed25519VerifyTrial, firstWorking, orElse, provedOnce, x25519Trial } from './fallback.js';
 import { toJwk, toPkcs8 } from './jwk.js';
 import { modPow } from './modpow.js';
@@ -79,6 +80,25 @@ function x25519Share(privateKey: crypto.KeyObject): KeyShare {
   };
 }
 
+/** A process that makes only a few checks is spared the start of libuv's threads. */
+let checksBeforePool = 32;
+let cores: number | undefined;
+
+/** A signature's check is the largest sum in a probe. A scan hands it to another core, if there is one. */
+async function check(
+  hash: HashName | null,
+  data: Uint8Array,
+  key: Parameters<typeof crypto.verify>[2],
+  signature: Uint8Array,
+): Promise<boolean> {
+  if (checksBeforePool > 0) checksBeforePool--;
+  else cores ??= os.availableParallelism();
+  if ((cores ?? 1) === 1) return crypto.verify(hash, data, key, signature);
+  return new Promise((resolve, reject) => {
+    crypto.verify(hash, data, key, signature, (error, valid) => (error ? reject(error) : resolve(valid)));
+  });
+}
+
 async function verify(
   parts: RsaPublic | EcPublic,
   hash: HashName,
@@ -86,7 +106,7 @@ async function verify(
   signature: Uint8Array,
 ): Promise<boolean> {
   const key = crypto.createPublicKey({ format: 'jwk', key: toJwk(parts) });
-  return crypto.verify(hash, data, { key, dsaEncoding: 'ieee-p1363' }, signature);
+  return check(hash, data, { key, dsaEncoding: 'ieee-p1363' }, signature);
 }
 
 async function sign(parts: RsaPublic | EcPublic, hash: HashName, data: Uint8Array): Promise<Uint8Array> {
@@ -118,7 +138,8 @@ function random(length: number): Uint8Array {
 export const nodeCrypto: Primitives = {
   modPow: (base, exponent, modulus) => inTurn(() => modPow(base, exponent, modulus)),
   random,
-  hash: (name, data) => crypto.hash(name, data, 'buffer'),
+  // A digest is taken as text, since a Buffer from OpenSSL costs more to make and to free than the hash itself.
+  hash: (name, data) => fromLatin1(crypto.hash(name, data, 'binary')),
   hmac: orPortable('hmac', async (name, key) => {
     // The first is made now, to learn if the hash is refused, as MD5 is in a FIPS build.
     let unused: ReturnType<typeof crypto.createHmac> | undefined = crypto.createHmac(name, key);
@@ -126,7 +147,7 @@ export const nodeCrypto: Primitives = {
       const mac = unused ?? crypto.createHmac(name, key);
       unused = undefined;
       for (const part of parts) mac.update(part);
-      return mac.digest();
+      return fromLatin1(mac.digest('binary'));
     };
   }),
   pbkdf2: orPortable('pbkdf2', async (name, password, salt, rounds, length) =>
@@ -161,7 +182,7 @@ export const nodeCrypto: Primitives = {
 
   ed25519Verify: firstWorking(
     ed25519VerifyTrial,
-    [async (publicKey, data, signature) => crypto.verify(null, data, publicJwk('Ed25519', publicKey), signature)],
+    [async (publicKey, data, signature) => check(null, data, publicJwk('Ed25519', publicKey), signature)],
     portable('ed25519Verify'),
   ),
   ed25519Signer: firstWorking(

@@ -85,6 +85,12 @@ export function toLatin1(bytes: Uint8Array): string {
   return text;
 }
 
+export function fromLatin1(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
+}
+
 export function toBase64(bytes: Uint8Array): string {
   return btoa(toLatin1(bytes));
 }
@@ -92,7 +98,7 @@ export function toBase64(bytes: Uint8Array): string {
 /** Reads either alphabet. Undefined if the text is not base64. */
 export function fromBase64(text: string): Uint8Array | undefined {
   try {
-    return Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (char) => char.charCodeAt(0));
+    return fromLatin1(atob(text.replaceAll('-', '+').replaceAll('_', '/')));
   } catch {
     return undefined;
   }
