@@ -247,6 +247,13 @@ describe('nothing is lost', () => {
     expect(read(path)).toBe('precious\n');
   });
 
+  test('--resume adds no lines to a JSON array', async () => {
+    const path = file('out.json');
+    await sshprobe([keys, '-o', path]);
+    expect((await sshprobe([password, '-o', path, '--format', 'jsonl', '--resume'])).status).toBe(2);
+    expect(JSON.parse(read(path))).toHaveLength(1);
+  });
+
   test('the output may not be the input, under any name', async () => {
     const path = file('hosts', keys);
     symlinkSync(path, `${path}.link`);
@@ -357,7 +364,13 @@ describe('diff', () => {
     ]);
   });
 
-  test('and not where the earlier release overlooked it', async () => {
+  test("takes TinySSH's random word for no change", async () => {
+    const tiny = (rest) => [{ version: `SSH-2.0-tinyssh_${rest}` }];
+    expect(await changes(tiny('20230101-1 hVch675X'), tiny('20230101-1 YOk1cyod'))).toEqual([]);
+    expect(await changes(tiny('20230101-1 hVch675X'), tiny('20240101-1 YOk1cyod'))).toHaveLength(1);
+  });
+
+  test('takes a finding that the first release overlooked for no change', async () => {
     const [older, newer] = [file('old.jsonl'), file('new.jsonl')];
     await sshprobe([(await startScripted({ cipher: 'aes128-ctr,3des-ctr' })).target, '-o', newer]);
     writeFileSync(older, read(newer).replace('"hostKeys":null,', '').replace('"legacy-algorithms",', ''));

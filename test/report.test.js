@@ -57,7 +57,8 @@ describe('the command', () => {
       read(path),
       (await sshprobe(['-f', inventory, '--format', 'html'])).stdout,
       (await sshprobe(['report', saved(records.slice(0, 2)), saved(records.slice(2))])).stdout,
-      (await sshprobe(['report', '-'], { input: read(saved(records)) })).stdout,
+      (await sshprobe(['report', '-'], { input: (await sshprobe(['-f', inventory, '--format', 'json'])).stdout }))
+        .stdout,
     ];
     expect(pages.map((page) => [titleOf(page), rowsOf(page)])).toEqual(pages.map(() => [VERDICT, 6]));
   });
@@ -144,6 +145,13 @@ describe('the command', () => {
       stderr: expect.stringContaining(message),
     });
     expect(read(path)).toBe('precious');
+  });
+
+  test('tells of a file that was cut off, and gives times in UTC', async () => {
+    const whole = JSON.stringify({ ...recordOf('db'), startedAt: '2026-01-02T08:30:00+05:30' });
+    const { stdout, stderr } = await sshprobe(['report', file('cut.jsonl', `${whole}\n${whole.slice(0, 50)}`)]);
+    expect(stdout).toMatch(/2026-01-02 03:00 UTC.*The scan did not finish/s);
+    expect(stderr).toContain('cut.jsonl:2: ignoring a record that was cut off');
   });
 
   test('does not write over results', async () => {

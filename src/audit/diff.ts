@@ -53,7 +53,8 @@ export async function snapshot(records: AsyncIterable<ProbeRecord>): Promise<Sna
         : undefined,
       prompts: prompts ? JSON.stringify(prompts.map(({ text }) => text)) : undefined,
       'host-key': hostKey ? `${hostKey.type} ${hostKey.fingerprint}` : undefined,
-      version: version ?? undefined,
+      // TinySSH ends its version with a word that is new for each connection.
+      version: version?.replace(/^(SSH-2\.0-tinyssh_.*) \w+$/, '$1'),
       keys: keys ? new Map(keys.map(({ type, fingerprint }) => [type, fingerprint])) : undefined,
       evidence: known.get(text) as Evidence,
     };

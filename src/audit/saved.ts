@@ -1,4 +1,4 @@
-// Reads back the records that a scan saved as JSON Lines.
+// Reads back the records that a scan saved as JSON Lines, or as its own JSON array.
 
 import { findingsOf } from '../client/findings.js';
 import { newRecord, type ProbeRecord } from '../client/record.js';
@@ -54,6 +54,8 @@ function complete(saved: Partial<ProbeRecord>, where: string): ProbeRecord {
   const [wrong] = FIELDS.find(([name, check]) => !maybe(check)(saved[name as keyof ProbeRecord])) ?? [];
   if (wrong) throw new RangeError(`${where}: the record's "${wrong}" does not fit record.schema.json`);
   const record = { ...BLANK, ...saved };
+  const started = Date.parse(record.startedAt);
+  record.startedAt = Number.isNaN(started) ? '' : new Date(started).toISOString();
   // The release that wrote no hostKeys also knew fewer weak algorithms and prompts. The record has the facts.
   if (saved.hostKeys === undefined) record.findings = [...new Set([...record.findings, ...findingsOf(record)])];
   return record;
@@ -74,7 +76,7 @@ function parseRecord(line: string, where: string): ProbeRecord {
   if (record?.schema === 1 && typeof record.target === 'string' && answered && isStrings(record.findings)) {
     return complete(record, where);
   }
-  const advice = line.trim().startsWith('[') ? "; convert a JSON array with: jq -c '.[]'" : '';
+  const advice = /^\s*(\[|\{$)/.test(line) ? `; jq -c '.[]' converts an array, and jq -c . what is indented` : '';
   throw new RangeError(`${where}: not a record of sshprobe's jsonl format${advice}`);
 }
 
@@ -98,8 +100,10 @@ export async function* readRecords(
 ): AsyncGenerator<ProbeRecord> {
   let torn: { line: string; number: number } | undefined;
   for await (const lines of readLines(readText(chunks), name, MAX_LINE)) {
-    for (const { text: line, line: count } of lines) {
-      if (line.trim() === '') continue;
+    for (const { text, line: count } of lines) {
+      // The json format has its brackets on lines of their own, and a record on each line between.
+      const line = text.replace(/,$/, '');
+      if (/^[[\]]?$/.test(line.trim())) continue;
       if (torn) parseRecord(torn.line, `${name}:${torn.number}`);
       try {
         yield parseRecord(line, `${name}:${count}`);

@@ -35,8 +35,11 @@ export function checkApart(path: string | undefined, inputs: Input[]): void {
   if (same) throw new RangeError(`the output is the same file as the input ${same.name}`);
 }
 
-export function readSaved({ name, chunks }: Input): AsyncIterable<ProbeRecord> {
-  return readRecords(chunks(), name, (line) => warn(`${name}:${line}: ignoring a record that was cut off`));
+export function readSaved({ name, chunks }: Input, onTorn?: () => void): AsyncIterable<ProbeRecord> {
+  return readRecords(chunks(), name, (line) => {
+    warn(`${name}:${line}: ignoring a record that was cut off`);
+    onTorn?.();
+  });
 }
 
 /** Reads what a file holds, without changing it. Returns whether its last line is torn. */
@@ -50,6 +53,8 @@ export async function readEarlier(path: string, each: (record: ProbeRecord) => v
     for await (const chunk of chunks()) {
       if (first && ((chunk[0] ?? 0) >= 0xfe || (chunk[0] && chunk[1] === 0)))
         throw new RangeError(`${path} is not UTF-8`);
+      if (first && /^\s*\[/.test(new TextDecoder().decode(chunk)))
+        throw new RangeError(`${path} is a JSON array, not jsonl`);
       first = false;
       yield chunk;
     }

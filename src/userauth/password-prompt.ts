@@ -31,7 +31,12 @@ const ONE_TIME = new RegExp(`(${ONCE})[ -]?(${WORD})|(${WORD}) \\(?(${ONCE})|pas
 const CHALLENGE = /^otp-(md[45]|sha1) \d/m;
 /** The names of users, hosts and realms can hold any word. */
 const NAMES = /\S*@\S+|`[^']*'|\bfor \S+\s*:|^\S+'s /gi;
-const OTHER_SECRET = /code|\bpin\b|token|otp|yubikey|second factor|smart ?card|passkey|challenge|response|验证码/i;
+const OTHER_SECRET = new RegExp(
+  anyOf(
+    `code | \\bpin\\b | token | otp | yubikey | second factor | smart ?card | passkey | challenge | response | 验证码`,
+  ),
+  'i',
+);
 
 /** The server chooses the length. */
 const MAX_QUESTION = 300;

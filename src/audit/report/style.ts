@@ -119,6 +119,7 @@ td:last-child p + p { margin-top: 0.25rem; }
   main { padding: 0; }
   a { color: inherit; text-decoration: none; }
   summary, input:placeholder-shown, form:has(:placeholder-shown):has([value=""]:checked), th button::after { display: none; }
+  th button { display: contents; } /* Or the head of the table is not repeated on each page. */
   ::details-content { content-visibility: visible; }
   h2, article > :is(header, p) { break-after: avoid; }
   thead, tr, figure, .group:not(:has(details)) { break-inside: avoid; }

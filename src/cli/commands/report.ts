@@ -18,8 +18,12 @@ export async function reportCommand(paths: string[], { output: path }: { output?
 
   const format = report();
   const empty = new Set(inputs);
+  let complete = true;
+  const onTorn = (): void => {
+    complete = false;
+  };
   for (const input of inputs) {
-    for await (const record of readSaved(input)) {
+    for await (const record of readSaved(input, onTorn)) {
       format.row(record, []);
       empty.delete(input);
     }
@@ -29,7 +33,7 @@ export async function reportCommand(paths: string[], { output: path }: { output?
 
   const output = path === undefined ? standardOutput : openOutput(path);
   try {
-    for (const part of format.foot?.(true) ?? []) await output.write(part);
+    for (const part of format.foot?.(complete) ?? []) await output.write(part);
   } catch (error) {
     unlessPipeClosed(error);
   }
