@@ -10,8 +10,9 @@ import { nodeCrypto } from '../../dist/crypto/node.js';
 import { connect, probe, SshError } from '../../dist/index.js';
 import { findKnownHosts } from '../../dist/keys/known-hosts.js';
 import { Plan } from '../../dist/targets/plan.js';
+import { lessonOf } from '../../dist/trace/lesson.js';
 import { tracePage } from '../../dist/trace/page.js';
-import { stepsOf } from '../../dist/trace/steps.js';
+import { Recording } from '../../dist/trace/recording.js';
 import { traceLines } from '../../dist/trace/terminal.js';
 import { loadIdentities } from '../../dist/userauth/identities.js';
 import { INVENTORY_PROPERTIES, readInput } from './inventories.js';
@@ -122,15 +123,15 @@ export const PROPERTIES = {
     edits,
     cuts,
     async (changes, places) => {
-      const events = [];
+      const recording = new Recording();
       const { record } = await replay(cut(mutate(recorded, changes), places), {
-        onTrace: (event) => events.push(event),
+        onTrace: (event) => recording.add(event),
       });
       if (record.error) assert.notEqual(record.error.code, 'timeout');
       else assert.deepEqual(record.methods, expected.methods);
-      const steps = stepsOf(events);
-      for (const line of traceLines(record, steps, false)) assert.ok(widthOf(line) <= 80, toPlain(line));
-      assert.doesNotMatch(tracePage(record, steps), /<script/);
+      const lesson = lessonOf(record.target, 'handshake', recording, record);
+      for (const line of traceLines(lesson, false)) assert.ok(widthOf(line) <= 80, toPlain(line));
+      assert.doesNotMatch(tracePage(lesson), /<script/);
     },
   ),
 
