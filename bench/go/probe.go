@@ -4,6 +4,7 @@ package main
 import (
 	"bufio"
 	"errors"
+	"flag"
 	"fmt"
 	"net"
 	"os"
@@ -33,9 +34,11 @@ func probe(target string) string {
 }
 
 func main() {
+	count := flag.Int("workers", 256, "probes in flight")
+	flag.Parse()
 	targets := make(chan string)
 	var workers sync.WaitGroup
-	for i := 0; i < 256; i++ {
+	for i := 0; i < *count; i++ {
 		workers.Add(1)
 		go func() {
 			defer workers.Done()

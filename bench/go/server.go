@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
+	"flag"
 	"fmt"
 	"log"
 	"net"
@@ -23,12 +24,15 @@ func main() {
 	signer, _ := ssh.NewSignerFromKey(key)
 	config.AddHostKey(signer)
 
+	device := flag.String("device", "lo", "the only network device to listen on")
+	port := flag.String("port", "0", "0 for any")
+	flag.Parse()
 	// Bound to the loopback device, the wildcard address is all of 127/8 and nothing else.
 	onLoopback := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-		raw.Control(func(fd uintptr) { err = syscall.BindToDevice(int(fd), "lo") })
+		raw.Control(func(fd uintptr) { err = syscall.BindToDevice(int(fd), *device) })
 		return
 	}}
-	listener, err := onLoopback.Listen(context.Background(), "tcp4", ":0")
+	listener, err := onLoopback.Listen(context.Background(), "tcp4", ":"+*port)
 	if err != nil {
 		log.Fatal(err)
 	}

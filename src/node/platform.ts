@@ -3,17 +3,30 @@ import { invalidTarget, isAddress, type Target } from '../client/target.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { messageOf, SshError } from '../wire/error.js';
 import { type ResolveOptions, resolveHost } from './resolve.js';
-import { connectSocket, type SocketStream } from './socket.js';
+import { cannotBind, connectSocket, type SocketStream } from './socket.js';
 import { parseProxy, type SocksProxy, tunnel } from './socks.js';
 
 export interface NetworkOptions extends ResolveOptions {
   /** `socks5://[user:password@]host[:port]` */
   proxy?: string;
   dial?: Dial;
+  /** The local address that connections come from. */
+  bind?: string;
 }
 
-export function nodePlatform(options: NetworkOptions): Platform {
-  const { dial, proxy } = options;
+/** The family of addresses that can be reached. */
+export function familyOf({ bind, family }: NetworkOptions): NetworkOptions['family'] {
+  if (bind === undefined) return family;
+  if (!isAddress(bind)) throw cannotBind(bind);
+  const own = bind.includes(':') ? 6 : 4;
+  if (family && family !== own) throw new RangeError(`IPv${family} cannot be used from ${bind}`);
+  return own;
+}
+
+export function nodePlatform(given: NetworkOptions): Platform {
+  const { dial, proxy, bind, lookup } = given;
+  const options = { bind, lookup, family: familyOf(given) };
+  if (dial && bind) throw new RangeError('dial and bind cannot be used together');
   if (dial && proxy) throw new RangeError('dial and proxy cannot be used together');
   if (dial) return { crypto: nodeCrypto, open: openWith(dial) };
   if (proxy === undefined) return { crypto: nodeCrypto, open: (target, attempt) => direct(target, attempt, options) };
@@ -21,19 +34,20 @@ export function nodePlatform(options: NetworkOptions): Platform {
   return { crypto: nodeCrypto, open: (target, attempt) => throughProxy(target, attempt, options, parsed) };
 }
 
-async function direct({ host, port }: Target, attempt: Attempt, options: ResolveOptions): Promise<SocketStream> {
+async function direct({ host, port }: Target, attempt: Attempt, options: NetworkOptions): Promise<SocketStream> {
   attempt.phase = 'dns';
   const places = port === null ? [host] : await resolveHost(host, options, attempt.lifetime);
   if (attempt.lifetime.reason) throw attempt.lifetime.reason;
   attempt.phase = 'connect';
-  return connectSocket(places, port, attempt);
+  return connectSocket(places, port, attempt, options.bind);
 }
 
-async function throughProxy(target: Target, attempt: Attempt, options: ResolveOptions, proxy: SocksProxy) {
+async function throughProxy(target: Target, attempt: Attempt, options: NetworkOptions, proxy: SocksProxy) {
   const { host, port } = target;
   if (port === null) throw invalidTarget('a unix: target cannot be reached through a proxy');
   const { lifetime } = attempt;
   const stream = await direct({ ...target, ...proxy }, { ...attempt }, options).catch((error) => {
+    if (!(error instanceof SshError)) throw error;
     throw new SshError('proxy', `the proxy cannot be reached: ${messageOf(error)}`, { cause: error.cause });
   });
   if (isAddress(host)) attempt.address = host;

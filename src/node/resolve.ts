@@ -2,10 +2,10 @@
 // of its pool. Names therefore queue here, where the wait can be kept off their deadlines.
 
 import dns from 'node:dns';
-import { closeSync, openSync } from 'node:fs';
 import type { Lifetime } from '../client/lifetime.js';
 import { isAddress } from '../client/target.js';
 import { messageOf, SshError } from '../wire/error.js';
+import { descriptorShortage } from './shortage.js';
 
 export interface ResolveOptions {
   /** Use only IPv4 or only IPv6. */
@@ -20,8 +20,8 @@ export async function resolveHost(host: string, options: ResolveOptions, lifetim
   try {
     if (!isAddress(host)) addresses = await (lookup ? lookup(host) : systemLookup(host, lifetime));
   } catch (error) {
-    // With no descriptor to spare, the resolver reports a good name as unknown.
-    const cause = descriptorShortage(1) ?? error;
+    // With no descriptor to spare, the resolver reports a good name as unknown. A few may have been freed since.
+    const cause = descriptorShortage(8) ?? error;
     const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? messageOf(cause);
     throw new SshError('dns', `could not resolve ${host}: ${reason}`, { phase: 'dns', cause });
   }
@@ -30,24 +30,6 @@ export async function resolveHost(host: string, options: ResolveOptions, lifetim
   );
   if (usable.length > 0) return usable.length > 1 ? [...new Set(usable)] : usable;
   throw new SshError('dns', `${host} has no ${family ? `IPv${family} ` : ''}address`, { phase: 'dns' });
-}
-
-/** Whether this failure is ours, for lack of file descriptors, and says nothing of the server. */
-export function isShortage(cause: unknown): boolean {
-  return /^E[MN]FILE$/.test((cause as NodeJS.ErrnoException | undefined)?.code ?? '');
-}
-
-/** The error that shows, if fewer than `count` descriptors are free. Node has no call that tells the limit. */
-export function descriptorShortage(count: number): unknown {
-  const opened: number[] = [];
-  try {
-    while (opened.length < count) opened.push(openSync(process.execPath, 'r'));
-    return undefined;
-  } catch (error) {
-    return isShortage(error) ? error : undefined;
-  } finally {
-    for (const descriptor of opened) closeSync(descriptor);
-  }
 }
 
 function resolverThreads(): number {

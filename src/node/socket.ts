@@ -1,6 +1,7 @@
 import net from 'node:net';
 import { type Attempt, type ByteStream, connectError, lostConnection } from '../client/platform.js';
 import { ByteQueue } from '../wire/queue.js';
+import { noteReached, shortageOf } from './shortage.js';
 
 /** How long one address of a name has before the next is tried beside it (RFC 8305 §5). */
 const HEAD_START_MS = 250;
@@ -64,8 +65,17 @@ export class SocketStream implements ByteStream {
   }
 }
 
+export function cannotBind(address: string | undefined): RangeError {
+  return new RangeError(`cannot bind to ${address}: it is not an address of this machine`);
+}
+
 /** Connects to whichever answers first: one of the addresses on `port`, or, with no port, a socket's path. */
-export function connectSocket(places: readonly string[], port: number | null, attempt: Attempt): Promise<SocketStream> {
+export function connectSocket(
+  places: readonly string[],
+  port: number | null,
+  attempt: Attempt,
+  localAddress?: string,
+): Promise<SocketStream> {
   return new Promise((resolve, reject) => {
     const racing = new Set<SocketStream>();
     let next = 0;
@@ -83,15 +93,18 @@ export function connectSocket(places: readonly string[], port: number | null, at
         return;
       }
       if (port !== null) attempt.address ??= place;
-      const to = port === null ? { path: place } : { host: place, port, noDelay: true };
+      const to = port === null ? { path: place } : { host: place, port, localAddress, noDelay: true };
       const stream = new SocketStream(to, (error) => {
         racing.delete(stream);
         if (error) {
-          // That one address refuses says more than that another has no route.
-          if (!failure || (error as NodeJS.ErrnoException).code === 'ECONNREFUSED') failure = error;
+          const { code, syscall } = error as NodeJS.ErrnoException;
+          if (syscall === 'bind' && code !== 'EADDRINUSE') return reject(cannotBind(localAddress));
+          // That one address refuses says more than that another has no route; that one was not tried, still more.
+          if (!failure || shortageOf(error) || (code === 'ECONNREFUSED' && !shortageOf(failure))) failure = error;
           return tryNext();
         }
         if (port !== null) attempt.address = place;
+        noteReached(place);
         stop();
         resolve(stream);
       });

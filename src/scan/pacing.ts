@@ -1,25 +1,58 @@
 // Keeps a scan from overloading a server, or from getting its own address locked out.
 //
-// Since 9.8, OpenSSH charges a source for each connection that does not log in: 1 s, or up to 5 s. The balance
-// drains at a second a second, and over 15 s the source is refused, its real logins too. We keep the same
-// balance at the highest price, and start a probe only if it stays within the limit.
+// Since 9.8, OpenSSH charges a source for each connection that does not log in, when it ends. The balance drains at a
+// second a second, and over 15 s the source is refused, its real logins too (srclimit.c). We keep the same balance,
+// and go on only when the dearest outcome would fit. One sshd has one balance for all its ports and addresses, and
+// only its host key shows that they belong together. So a connection waits twice: for its listener, before it is
+// made, and for its key's balance, before it asks anything.
 
-import type { ProbeRecord } from '../client/record.js';
+import type { Visit } from '../client/probe.js';
+import { Notifier } from '../common/notifier.js';
+import type { Facts } from '../transport/facts.js';
+import type { SshError } from '../wire/error.js';
+import { Slots } from './slots.js';
 
 const MAX_IN_FLIGHT = 4;
-export const PENALTY_MS = 5000;
 const LIMIT_MS = 15_000;
+/** A connection that asks nothing; an answer, at worst for an unknown user; a hang-up, as for RefuseConnection. */
+const PRICE_MS = { key: 1000, answer: 5000, refusal: 10_000 };
 /** Added to a wait, since the server starts its clock a little after we hang up. */
 const MARGIN_MS = 250;
+/**
+ * More listeners with one key are taken for machines cloned from one image, which share no balance.
+ * Nor could we hold more connections to one sshd: at 10 it starts to drop them (MaxStartups).
+ */
+const MAX_SHARERS = 8;
 
-interface Server {
-  inFlight: number;
-  /** Undefined until its version is known. */
-  penalises: boolean | undefined;
-  /** When the balance will have drained. */
-  clearAt: number;
-  waiting: (() => void)[];
+/** Of a listener or of a host key. */
+class Balance {
+  /** One at a time, unless a listener turns out to keep no balance. */
+  readonly slots = new Slots(1);
+  readonly changes = new Notifier();
+  /** When it will have drained. */
+  clearAt = 0;
+  /** A listener's connections, or a key's listeners. */
+  users = 0;
+  clones = false;
+  /** A listener's key. */
+  shared: Balance | undefined;
   timer: NodeJS.Timeout | undefined;
+
+  constructor(readonly name: string) {}
+
+  /** Milliseconds until this price fits. */
+  wait(price: number): number {
+    return this.clones ? 0 : this.clearAt - performance.now() - (LIMIT_MS - price);
+  }
+}
+
+/** One connection's dealings with the pacer. */
+export interface Ticket {
+  /** Set if it must wait before it connects. */
+  turn: Promise<void> | undefined;
+  /** To be awaited when the host key is proved. */
+  identify(facts: Facts): Promise<void> | undefined;
+  leave(visit: Visit): void;
 }
 
 function hasPenalties(version: string): boolean {
@@ -28,64 +61,104 @@ function hasPenalties(version: string): boolean {
   return major === undefined ? version.includes('OpenSSH') : Number(major) * 100 + Number(minor) >= 908;
 }
 
+/** How long a server that said `throttled` is left alone. A penalty holds until a balance of over 15 s has drained. */
+export function restAfter({ message }: SshError): number {
+  return message.includes('MaxStartups') ? 5000 : LIMIT_MS + PRICE_MS.answer;
+}
+
 export class Pacer {
-  readonly #servers = new Map<string, Server>();
+  /** Whether any connection has waited for a balance to drain. */
+  delayed = false;
+  readonly #balances = new Map<string, Balance>();
+  #stopped = false;
 
-  /** Takes a place at a server: at once, or when the promise resolves. */
-  enter(key: string): Promise<void> | undefined {
-    const server = this.#servers.get(key) ?? {
-      inFlight: 0,
-      penalises: undefined,
-      clearAt: 0,
-      waiting: [],
-      timer: undefined,
+  /** `place` names the listener. `asks` is whether the connection will send a request for a user. */
+  enter(place: string, asks: boolean): Ticket {
+    const worst = asks ? PRICE_MS.refusal : PRICE_MS.key;
+    const listener = this.#use(place);
+    const queued = listener.slots.take();
+    const ready = async (): Promise<void> => {
+      await queued;
+      await this.#room(listener, worst);
+      if (listener.shared) await this.#room(listener.shared, worst);
     };
-    this.#servers.set(key, server);
-    if (server.waiting.length === 0 && this.#delay(server) <= 0) {
-      server.inFlight++;
-      return undefined;
-    }
-    return new Promise((turn) => {
-      if (server.waiting.push(turn) === 1) this.#admit(key, server);
-    });
-  }
-
-  leave(key: string, { version, error }: ProbeRecord): void {
-    const server = this.#servers.get(key);
-    if (!server) return;
-    server.inFlight--;
-    const now = performance.now();
-    if (version) server.penalises = hasPenalties(version);
-    if (error?.code === 'throttled') server.clearAt = Math.max(server.clearAt, now + LIMIT_MS);
-    else if (version && server.penalises) server.clearAt = Math.max(server.clearAt, now) + PENALTY_MS;
-    this.#admit(key, server);
+    let held: Balance | undefined;
+    return {
+      turn: queued || listener.wait(worst) > 0 || (listener.shared?.wait(worst) ?? 0) > 0 ? ready() : undefined,
+      identify: ({ version, hostKey }) => {
+        if (!hostKey || !hasPenalties(version ?? '')) return undefined;
+        listener.shared ??= this.#share(`key ${Buffer.from(hostKey.blob).toString('base64')}`);
+        const shared = listener.shared;
+        held = shared;
+        return Promise.resolve(shared.slots.take()).then(() => this.#room(shared, worst));
+      },
+      leave: ({ session, fault }) => {
+        const version = session?.transport.facts.version;
+        const now = performance.now();
+        const price = !asks || !held ? PRICE_MS.key : fault ? PRICE_MS.refusal : PRICE_MS.answer;
+        for (const balance of listener.shared ? [listener, listener.shared] : [listener]) {
+          const rested = fault?.code === 'throttled' ? now + restAfter(fault) + LIMIT_MS - PRICE_MS.refusal : 0;
+          const charged = version && hasPenalties(version) ? Math.max(balance.clearAt, now) + price : 0;
+          balance.clearAt = Math.max(balance.clearAt, rested, charged);
+        }
+        listener.slots.widen(listener.clearAt > now || listener.shared ? 1 : MAX_IN_FLIGHT);
+        held?.slots.give();
+        listener.slots.give();
+        this.#release(listener);
+      },
+    };
   }
 
   stop(): void {
-    for (const { timer } of this.#servers.values()) clearTimeout(timer);
-    this.#servers.clear();
+    this.#stopped = true;
+    for (const { timer } of this.#balances.values()) clearTimeout(timer);
   }
 
-  /** Milliseconds until one more probe may start; Infinity if one must end first. */
-  #delay({ inFlight, penalises, clearAt }: Server): number {
-    const balance = clearAt - performance.now();
-    if (penalises === false && balance <= 0) return inFlight < MAX_IN_FLIGHT ? 0 : Infinity;
-    const room = LIMIT_MS - PENALTY_MS * (inFlight + 1);
-    return room < 0 ? Infinity : balance - room;
+  #use(name: string): Balance {
+    const balance = this.#balances.get(name) ?? new Balance(name);
+    this.#balances.set(name, balance);
+    balance.users++;
+    return balance;
   }
 
-  #admit(key: string, server: Server): void {
-    clearTimeout(server.timer);
-    while (server.waiting.length > 0 && this.#delay(server) <= 0) {
-      server.inFlight++;
-      server.waiting.shift()?.();
+  #share(name: string): Balance {
+    const shared = this.#use(name);
+    if (shared.users > MAX_SHARERS && !shared.clones) {
+      shared.clones = true;
+      shared.slots.widen(Infinity);
+      shared.changes.notify();
     }
-    // A server is forgotten once its balance has drained, so that memory does not grow with the list.
-    const idle = server.waiting.length + server.inFlight === 0;
-    const wait = idle ? server.clearAt - performance.now() : this.#delay(server);
-    if (idle && wait <= 0) this.#servers.delete(key);
-    else if (wait < Infinity && (idle || server.waiting.length > 0)) {
-      server.timer = setTimeout(() => this.#admit(key, server), wait + MARGIN_MS);
+    return shared;
+  }
+
+  async #room(balance: Balance, price: number): Promise<void> {
+    for (let wait = balance.wait(price); wait > 0; wait = balance.wait(price)) {
+      this.#after(balance, wait, () => {
+        this.delayed = true;
+        balance.changes.notify();
+      });
+      await balance.changes.wait();
     }
+  }
+
+  /** A listener is forgotten once its balance has drained, so that memory does not grow with the list. */
+  #release(listener: Balance): void {
+    const { shared } = listener;
+    const forget = (): void => {
+      const wait = Math.max(listener.clearAt, shared && !shared.clones ? shared.clearAt : 0) - performance.now();
+      if (listener.users > 0) return;
+      if (wait > 0) this.#after(listener, wait, forget);
+      else this.#balances.delete(listener.name);
+      if (wait > 0 || !shared || --shared.users > 0) return;
+      clearTimeout(shared.timer);
+      this.#balances.delete(shared.name);
+    };
+    listener.users--;
+    forget();
+  }
+
+  #after(balance: Balance, ms: number, action: () => void): void {
+    clearTimeout(balance.timer);
+    if (!this.#stopped) balance.timer = setTimeout(action, ms + MARGIN_MS);
   }
 }

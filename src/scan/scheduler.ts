@@ -1,34 +1,26 @@
-// Runs the probes of a scan. A probe needs a slot, then its server's consent, then its turn under the rate.
+// Runs the probes of a scan: reads the list as slots come free, resolves names, retries, and gives out the results.
 //
-// One that must wait for its server, or for a retry, gives its slot back, so other hosts go on. A finished one
-// keeps its slot until its result is taken, so a slow reader stops the scan and nothing piles up. A deadline
-// runs only while its probe resolves a name or talks to the server.
+// A finished probe keeps its slot until its result is taken, so a slow reader stops the scan and nothing piles up.
+// A deadline runs only while its probe resolves a name or talks to the server.
 
-import { Lifetime } from '../client/lifetime.js';
 import type { Platform } from '../client/platform.js';
-import { PROBE_TIMEOUT, type ProbeOptions, probeTarget, visit } from '../client/probe.js';
+import { PROBE_TIMEOUT, probeTarget } from '../client/probe.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../client/record.js';
-import { Session } from '../client/session.js';
 import { isAddress, type Target } from '../client/target.js';
-import { Deferred, Notifier } from '../common/notifier.js';
-import { loadFallbacks } from '../crypto/node.js';
-import { type NetworkOptions, nodePlatform } from '../node/platform.js';
-import { descriptorShortage, isShortage, resolveHost } from '../node/resolve.js';
+import { Notifier } from '../common/notifier.js';
+import { familyOf, nodePlatform } from '../node/platform.js';
+import { resolveHost } from '../node/resolve.js';
+import { descriptorShortage } from '../node/shortage.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
 import { aborted, SshError } from '../wire/error.js';
-import { Pacer, PENALTY_MS } from './pacing.js';
-import { Slots } from './slots.js';
+import { type ConnectionOptions, Connections, isWatched, type Route } from './connections.js';
+import { restAfter } from './pacing.js';
+import { Probes } from './probes.js';
 
-export interface ScheduleOptions extends Omit<ProbeOptions, 'user' | 'port'>, NetworkOptions {
-  /** Probes in flight; 256 by default. */
-  concurrency?: number;
-  /** Probes started a second. */
-  rate?: number;
+export interface ScheduleOptions extends ConnectionOptions {
   /** Further tries after a fault that may pass. */
   retries?: number;
-  /** False turns off the limits for each server. */
-  pacing?: boolean;
   /** Probe every address of a name. */
   allAddresses?: boolean;
 }
@@ -38,14 +30,13 @@ export interface Outcome {
   record: ProbeRecord;
 }
 
-const CONCURRENCY = 256;
+/** Where the network's drops can be seen, and where they cannot. */
+const SLOTS = { watched: 1024, blind: 256 };
 /** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
 const STARTS_PER_TURN = 16;
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
-/** How long, and how often, a lone probe waits for a descriptor before it reports the lack. */
-const SHORTAGE = { ms: 100, tries: 50 };
 
 function mayPass({ code, message }: SshError): boolean {
   return code === 'dns'
@@ -58,20 +49,18 @@ export class Scheduler {
   readonly #options: ScheduleOptions;
   readonly #isDone: (job: Job) => boolean;
   readonly #platform: Platform;
-  readonly #slots: Slots;
-  readonly #pacer: Pacer | undefined;
+  readonly #probes: Probes;
+  readonly #connections: Connections;
   readonly #changes = new Notifier();
   readonly #outcomes: Outcome[] = [];
-  #scan!: Lifetime;
   #failure: { error: unknown } | undefined;
   /** Jobs under way, and the reading of the list. */
   #unfinished = 1;
-  #parked = 0;
-  #nextStart = 0;
 
   /** `isDone` tells the jobs that an earlier run has done. */
   constructor(plan: Plan, options: ScheduleOptions, isDone: (job: Job) => boolean = () => false) {
-    const { concurrency = CONCURRENCY, rate = 1, retries = 0, timeout = 1, pacing = true } = options;
+    const { rate = 1, retries = 0, timeout = PROBE_TIMEOUT, signal } = options;
+    const { concurrency = isWatched(options) ? SLOTS.watched : SLOTS.blind } = options;
     if (!(concurrency >= 1)) throw new RangeError('concurrency must be 1 or more');
     if (!(rate > 0 && timeout > 0)) throw new RangeError('rate and timeout must be positive numbers');
     if (!(retries >= 0)) throw new RangeError('retries must be 0 or more');
@@ -79,18 +68,23 @@ export class Scheduler {
       throw new RangeError("a name's addresses cannot be listed through a proxy or a jump host, which resolves it");
     }
     this.#plan = plan;
-    this.#options = options;
+    this.#options = { ...options, family: familyOf(options) };
     this.#isDone = isDone;
     this.#platform = nodePlatform(options);
-    this.#slots = new Slots(concurrency);
-    this.#pacer = pacing ? new Pacer() : undefined;
+    this.#probes = new Probes(concurrency, timeout, signal);
+    this.#connections = new Connections(options, this.#probes);
+  }
+
+  /** Why the scan went slower than it could have, a line for each reason. */
+  get slowdowns(): string[] {
+    return this.#connections.slowdowns;
   }
 
   /** Gives the outcomes that are ready, as often as there are some. Leaving the loop ends every probe. */
   async *run(entries: AsyncIterable<Entry[]>): AsyncGenerator<Outcome[]> {
-    this.#scan = new Lifetime({ signal: this.#options.signal });
-    this.#scan.onEnd(() => {
-      this.#pacer?.stop();
+    const { scan, slots } = this.#probes;
+    scan.onEnd(() => {
+      slots.widen(Infinity); // So that the list is let go.
       this.#changes.notify();
     });
     // If the list cannot be read on, the probes under way still end and are reported.
@@ -98,24 +92,24 @@ export class Scheduler {
       .catch((error) => this.#fail(error))
       .then(() => this.#finish());
     try {
-      while (!this.#scan.reason) {
+      while (!scan.reason) {
         if (this.#outcomes.length > 0) {
           await new Promise(setImmediate); // Those that end in this turn of the event loop go out together.
           const outcomes = this.#outcomes.splice(0);
           yield outcomes;
-          for (const _ of outcomes) this.#slots.give();
+          for (const _ of outcomes) slots.give();
         } else if (this.#unfinished > 0) await this.#changes.wait();
         else break;
       }
       if (this.#failure) throw this.#failure.error;
-      if (this.#scan.reason) throw this.#scan.reason;
+      if (scan.reason) throw scan.reason;
     } finally {
-      this.#scan.end(aborted());
+      scan.end(aborted());
     }
   }
 
   #fail(error: unknown): void {
-    if (!this.#scan.reason) this.#failure ??= { error };
+    if (!this.#probes.scan.reason) this.#failure ??= { error };
   }
 
   #finish(): void {
@@ -124,152 +118,109 @@ export class Scheduler {
   }
 
   async #feed(batches: AsyncIterable<Entry[]>): Promise<void> {
+    const probes = this.#probes;
     let [seen, started] = [0, 0];
     for await (const entries of batches) {
       for (const entry of entries) {
-        for (const job of this.#plan.jobs(entry)) {
+        for (const job of this.#plan.jobs(entry, true)) {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
-          if (this.#scan.reason) return;
+          if (probes.scan.reason) return;
           if (!job || this.#isDone(job)) continue;
-          if (++started === 5) await this.#preload();
+          if (++started === 5 && descriptorShortage(768)) await this.#connections.preload();
           if (started % STARTS_PER_TURN === 0) await new Promise(setImmediate);
-          while (this.#parked >= MAX_PARKED && !this.#scan.reason) await this.#changes.wait();
+          while (probes.parked >= MAX_PARKED && !probes.scan.reason) await this.#changes.wait();
           await this.#start(job);
         }
       }
     }
   }
 
-  /** Once every descriptor is taken by a socket, a module can no longer be loaded. */
-  async #preload(): Promise<void> {
-    const { concurrency = CONCURRENCY } = this.#options;
-    if (concurrency > CONCURRENCY || descriptorShortage(3 * CONCURRENCY)) await loadFallbacks();
-  }
-
   async #start(job: Job): Promise<void> {
-    const turn = this.#slots.take();
-    if (turn) await this.#wait(turn);
+    const { scan, slots } = this.#probes;
+    const turn = slots.take();
+    if (turn) await turn;
+    if (scan.reason) return;
     this.#unfinished++;
     const report = (result: ProbeResult | undefined): void => {
       if (result) this.#outcomes.push({ job, record: result.record });
-      else this.#slots.give();
+      else slots.give();
       this.#finish();
     };
     this.#persist(job).then(report, (error) => {
       this.#fail(error);
-      this.#scan.end(aborted());
+      scan.end(aborted());
     });
   }
 
-  /** Tries until there is an answer, a lasting fault, or no retry left. */
+  /** Tries until there is an answer, a lasting fault, or no retry left. Undefined if the job turns out to be none. */
   async #persist(job: Job): Promise<ProbeResult | undefined> {
     const { label, target } = job;
+    const options = this.#options;
+    const routed = !!(options.proxy || options.dial);
     if (target instanceof SshError) return failed(newRecord(label), target);
-    const barred = barrier(job, !!(this.#options.proxy || this.#options.dial));
+    const barred = barrier(job, routed);
     if (barred) return failed(newRecord(label, target), barred);
-    for (let retry = 0, starved = 0; ; ) {
-      const result = await this.#try(job, target);
-      if (this.#scan.reason) return undefined;
-      const fault = result?.fault;
-      if (!fault) return result;
-      if (isShortage(fault.cause) && starved < SHORTAGE.tries) {
-        if (this.#slots.alone) starved++;
-        this.#slots.shrink();
-        await this.#park(this.#sleep(SHORTAGE.ms));
-      } else if (mayPass(fault) && retry < (this.#options.retries ?? 0)) {
-        const first = fault.code === 'throttled' ? PENALTY_MS : BACKOFF_MS.first;
-        await this.#park(this.#sleep(Math.min(first * 2 ** retry++, BACKOFF_MS.most)));
+    for (let retry = 0; !this.#probes.scan.reason; ) {
+      const route: Route = { platform: this.#platform, target, place: `${target.host} ${target.port}`, spent: 0 };
+      const isName = target.port !== null && !routed && !isAddress(target.host);
+      let result = isName ? await this.#resolve(job, route) : undefined;
+      if (result === null) return undefined;
+      result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, asks) =>
+        this.#connections.connect(route, offer, work, asks),
+      );
+      const { fault } = result;
+      const lull = this.#connections.ifShort(fault);
+      if (lull) await lull;
+      else if (fault && mayPass(fault) && retry < (options.retries ?? 0)) {
+        const first = fault.code === 'throttled' ? restAfter(fault) : BACKOFF_MS.first;
+        await this.#probes.rest(Math.min(first * 2 ** retry++, BACKOFF_MS.most));
+      } else if (fault && route.unsure) {
+        job.swept = false; // Nobody may be there, but that is not known.
+        fault.message += ', but the network drops so many SYNs that a host may be there';
+        return failed(result.record, fault);
       } else return result;
     }
+    return undefined;
   }
 
-  /** Undefined if the job turns out to be excluded, or to stand for others. */
-  async #try(job: Job, target: Target): Promise<ProbeResult | undefined> {
-    const { timeout = PROBE_TIMEOUT, proxy, dial, rate, allAddresses } = this.#options;
-    let platform = this.#platform;
-    let place = target.host;
-    let spent = 0;
-    // Names are resolved first, since several may lead to one server, or to one that is excluded.
-    if (target.port !== null && !proxy && !dial && !isAddress(place)) {
-      const lookup = this.#lifetime(timeout, 0);
-      const record = newRecord(job.label, target);
-      let addresses = job.address ? [job.address] : [];
-      try {
-        if (!job.address) addresses = await lookup.guard(() => resolveHost(target.host, this.#options, lookup));
-      } catch (fault) {
-        if (!(fault instanceof SshError)) throw fault;
-        fault.phase = 'dns';
-        return failed({ ...record, durationMs: Date.now() - Date.parse(record.startedAt) }, fault);
-      } finally {
-        lookup.end();
-      }
-      if (allAddresses && !job.address) return this.#split(job, target, addresses);
-      if (addresses.some((host) => this.#plan.excludes({ ...target, host }))) return undefined;
-      platform = nodePlatform({ lookup: async () => addresses });
-      place = [...addresses].sort()[0] as string;
-      spent = timeout === Infinity ? 0 : timeout - lookup.left;
-    }
-
-    const server = `${place} ${target.port}`;
-    const turn = this.#pacer?.enter(server);
-    if (turn) await this.#park(this.#wait(turn));
-    if (rate) await this.#keepRate(rate);
-    const lifetime = this.#lifetime(timeout, spent);
+  /**
+   * Names are resolved first, since several may lead to one server, or to one that is excluded.
+   * Completes the route; or gives a failure; or null, if the job is excluded or stands for others.
+   */
+  async #resolve(job: Job, route: Route): Promise<ProbeResult | null | undefined> {
+    const { timeout = PROBE_TIMEOUT, allAddresses, bind } = this.#options;
+    const { target } = route;
+    const started = Date.now();
+    const lookup = this.#probes.lifetime(0);
+    let addresses = job.address ? [job.address] : [];
     try {
-      const result = await probeTarget(platform.crypto, job.label, target, this.#options, (offer, work) =>
-        visit(new Session(platform, this.#options, offer, lifetime), target, work),
-      );
-      this.#pacer?.leave(server, result.record);
-      return result;
+      if (!job.address) addresses = await lookup.guard(() => resolveHost(target.host, this.#options, lookup));
+    } catch (fault) {
+      if (!(fault instanceof SshError)) throw fault;
+      fault.phase = 'dns';
+      const times = { startedAt: new Date(started).toISOString(), durationMs: Date.now() - started };
+      return failed({ ...newRecord(job.label, target), ...times }, fault);
     } finally {
-      lifetime.end();
+      lookup.end();
     }
+    if (allAddresses && !job.address) return this.#split(job, target, addresses);
+    if (addresses.some((host) => this.#plan.excludes({ ...target, host }))) return null;
+    route.platform = nodePlatform({
+      bind,
+      lookup: async (): Promise<string[]> => (route.reached ? [route.reached] : addresses),
+    });
+    route.place = `${[...addresses].sort()[0]} ${target.port}`;
+    route.spent = timeout === Infinity ? 0 : timeout - lookup.left;
+    return undefined;
   }
 
-  async #split(job: Job, target: Target, addresses: string[]): Promise<undefined> {
+  async #split(job: Job, target: Target, addresses: string[]): Promise<null> {
     const jobs = addresses.map((address) => {
       const label =
         addresses.length > 1 ? this.#plan.label({ text: job.entry.text }, { ...target, host: address }) : job.label;
       return { ...job, label, address };
     });
-    await this.#park(Promise.all(jobs.filter((each) => !this.#isDone(each)).map((each) => this.#start(each))));
-    return undefined;
-  }
-
-  #keepRate(rate: number): Promise<unknown> | undefined {
-    const now = performance.now();
-    const start = Math.max(now, this.#nextStart);
-    this.#nextStart = start + 1000 / rate;
-    return start - now >= 1 ? this.#sleep(start - now) : undefined;
-  }
-
-  /** Waits without a slot. */
-  async #park(wait: Promise<unknown>): Promise<void> {
-    this.#parked++;
-    this.#slots.give();
-    await wait;
-    const turn = this.#slots.take();
-    if (turn) await this.#wait(turn);
-    this.#parked--;
-  }
-
-  /** Rejects when the scan ends. */
-  #wait(promise: Promise<unknown>): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      const forget = this.#scan.onEnd(reject);
-      promise.then(resolve).then(forget);
-    });
-  }
-
-  #sleep(ms: number): Promise<unknown> {
-    const alarm = new Deferred<void>();
-    const timer = setTimeout(alarm.resolve, ms);
-    return this.#wait(alarm.promise).finally(() => clearTimeout(timer));
-  }
-
-  #lifetime(timeout: number, spent: number): Lifetime {
-    const lifetime = new Lifetime({ timeout }, spent);
-    lifetime.onEnd(this.#scan.onEnd(() => lifetime.end(aborted())));
-    return lifetime;
+    await this.#probes.park(Promise.all(jobs.filter((each) => !this.#isDone(each)).map((each) => this.#start(each))));
+    return null;
   }
 }

@@ -7,6 +7,7 @@ export function withNetwork(command: Command): Command {
     .optionsGroup('Reaching hosts:')
     .addOption(new Option('-4, --ipv4', 'use only IPv4').conflicts('ipv6'))
     .option('-6, --ipv6', 'use only IPv6')
+    .option('--bind <address>', 'connect from this local address')
     .option('-F, --ssh-config <file>', 'resolve aliases through this ssh_config')
     .option('--proxy <url>', 'go through socks5://[user:password@]host[:port]')
     .option('--jump <targets>', 'go through a bastion, or a comma-separated chain')

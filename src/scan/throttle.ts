@@ -1,0 +1,174 @@
+// How fast a scan opens connections, and whether an address's silence can be believed. It is told the time.
+//
+// A socket that waits for TCP sends about one SYN a second. So the load on the path is the count of connections that
+// are under a second old or still wait, and a window holds that down. The window opens while hosts answer their first
+// SYN, and falls back when they stop. Where `Path` finds a limit, the window stays under it.
+
+import { MODEST, Path } from './path.js';
+
+/** One try at a TCP connection. */
+export interface Knock {
+  readonly at: number;
+  /** How many addresses had been tried before. */
+  readonly number: number;
+  /** At its first SYN, and the higher of that and the load at its second. */
+  readonly firstLoad: number;
+  load: number;
+  state: 'young' | 'old' | 'over';
+  /** If it was answered, the SYNs that were lost first. */
+  dropped?: number;
+}
+
+export interface ThrottleOptions {
+  /** The window that needs no answers to bear it out. */
+  base?: number;
+  /** New connections a second, at most. */
+  rate?: number;
+  timeout: number;
+  /** Retransmits cannot be seen, so only the rate is kept. */
+  blind?: boolean;
+}
+
+export const CEILING = 2000;
+/** At the ceiling, this many wait out the default timeout. */
+const MAX_WINDOW = 10_000;
+/** TCP's first retransmit (RFC 6298 §2.1). */
+export const RESEND_MS = 1000;
+/** Prompt answers come in before late ones. To be a fair sample, each is weighed only when it is this old. */
+const SETTLE_MS = 4900;
+/** A prompt answer opens the window to this many times the load, for the next `REACH` addresses. */
+const [GROWTH, REACH] = [4, 512];
+/** The share of recent answers that may be late before the window falls back, without waiting for them to settle. */
+const ALARM = 0.3;
+/** The chance that we take of staying over a limit, and of missing a live host at its first try. */
+const [RISK, DOUBT] = [+(process.env.RISK ?? 0.1), 1e-3];
+/** Silence is judged when so many more answers are weighed, but no sooner and no later than these times. */
+const HOLD = { answers: 12, least: 1500, most: 10_000 };
+/** Connections that may start together. */
+const BURST = 32;
+
+export class Throttle {
+  /** The lowest limit that the path was found to have. */
+  lowest = Infinity;
+  readonly #options: ThrottleOptions;
+  readonly #base: number;
+  #path: Path | undefined;
+  #limit = Infinity;
+  readonly #young: Knock[] = [];
+  readonly #unsettled: Knock[] = [];
+  #old = 0;
+  #waiting = 0;
+  #count = 0;
+  #weighed = 0;
+  #next = -Infinity;
+  /** Running means: the SYNs that a knock costs, and the share of answers that are late. */
+  #cost = 1;
+  #late = 0;
+  #fastest = Infinity;
+  /** The latest address that answered promptly, and the window that it opened. */
+  #witness = { number: 0, window: 0 };
+  #alarmUntil = 0;
+
+  constructor(options: ThrottleOptions) {
+    this.#options = options;
+    this.#base = Math.max(MODEST, options.base ?? 0);
+  }
+
+  get #load(): number {
+    return this.#young.length + this.#old;
+  }
+
+  #window(now: number): number {
+    if (this.#options.blind) return Infinity;
+    const bold = this.#count - this.#witness.number < REACH && now > this.#alarmUntil;
+    return Math.min(this.#limit, Math.max(this.#base, bold ? Math.min(this.#witness.window, MAX_WINDOW) : 0));
+  }
+
+  /** Milliseconds to wait before asking again; 0 if a connection may start. */
+  delay(now: number): number {
+    this.#advance(now);
+    return this.#load >= this.#window(now) ? 20 : Math.max(0, this.#next - now);
+  }
+
+  /** `again` is for an address that was tried before, and so is less likely to answer. */
+  start(now: number, again = false): Knock {
+    const { rate } = this.#options;
+    // Spread evenly: in waves, the same addresses would meet a full queue at each of their SYNs.
+    const gap = 1000 / Math.min(this.#window(now) / this.#cost, rate ?? CEILING);
+    const slack = Math.min(BURST * gap, rate ? 10 : this.#count === 0 ? Infinity : 30);
+    this.#next = Math.max(this.#next, now - slack) + gap;
+    if (!again) this.#count++;
+    this.#waiting++;
+    const load = this.#load;
+    const knock: Knock = { at: now, number: this.#count, firstLoad: load, load, state: 'young' };
+    this.#young.push(knock);
+    return knock;
+  }
+
+  /** A refusal is an answer too. */
+  end(knock: Knock, now: number, answered: boolean): void {
+    this.#advance(now);
+    this.#waiting--;
+    if (knock.state === 'old') this.#old--;
+    knock.state = 'over';
+    if (!answered || this.#options.blind) return;
+    this.#fastest = Math.min(this.#fastest, now - knock.at);
+    knock.dropped = Math.floor((now - knock.at - this.#fastest) / RESEND_MS + 0.1);
+    this.#late += (Math.min(1, knock.dropped) - this.#late) / 8;
+    if (knock.dropped === 0) {
+      this.#witness = { number: Math.max(this.#witness.number, knock.number), window: GROWTH * this.#load };
+    } else if (this.#late > ALARM) this.#alarmUntil = Math.max(this.#alarmUntil, knock.at + SETTLE_MS);
+  }
+
+  /** Returns a test of whether a silence that ends now can be judged yet: later answers may show that SYNs were lost. */
+  hold({ load }: Knock, ended: number): (now: number) => boolean {
+    const weighed = this.#weighed;
+    return (now) => {
+      this.#advance(now);
+      if (load < BURST || this.#options.blind) return true;
+      if (this.#waiting === 0) this.#settle(Infinity);
+      const enough = this.#weighed - weighed >= HOLD.answers && now - ended >= HOLD.least;
+      return enough || this.#waiting === 0 || now - ended >= HOLD.most;
+    };
+  }
+
+  /** Whether a live host could well have missed all these knocks. Each further one must be worth less. */
+  doubts(knocks: readonly Knock[]): boolean {
+    if (this.#options.blind) return false;
+    // Far past the last answer, a firewall could be dropping everything.
+    const seen = knocks.filter(({ number, load }) => number <= this.#witness.number + REACH || load <= this.#base);
+    this.#path ??= new Path(this.#base);
+    // Every system sends a SYN at 0, 1 and 3 s, and some send more.
+    const syns = this.#options.timeout > 3 * RESEND_MS ? 3 : 2;
+    return (
+      this.#path.missed(
+        seen.map(({ load }) => load),
+        syns,
+      ) >
+      DOUBT * 3 ** (knocks.length - 1)
+    );
+  }
+
+  #advance(now: number): void {
+    for (let knock = this.#young[0]; knock && knock.at + RESEND_MS <= now; knock = this.#young[0]) {
+      const waits = knock.state === 'young';
+      this.#cost += ((waits ? Math.min(5, this.#options.timeout / RESEND_MS) : 1) - this.#cost) / 64;
+      if (waits) [knock.state, knock.load] = ['old', Math.max(knock.load, this.#load)];
+      if (waits) this.#old++;
+      this.#unsettled.push(this.#young.shift() as Knock);
+    }
+    this.#settle(now);
+  }
+
+  #settle(now: number): void {
+    for (let knock = this.#unsettled[0]; knock && knock.at + SETTLE_MS <= now; knock = this.#unsettled[0]) {
+      this.#unsettled.shift();
+      if (knock.dropped === undefined) continue;
+      this.#path ??= new Path(this.#base);
+      this.#path.learn(knock.dropped, knock.firstLoad);
+      this.#weighed++;
+      this.#limit = this.#path.limit(0.5) === Infinity ? Infinity : this.#path.limit(RISK);
+      this.lowest = Math.min(this.lowest, this.#limit);
+    }
+  }
+}
