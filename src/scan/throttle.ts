@@ -41,7 +41,7 @@ const [GROWTH, REACH] = [4, 512];
 /** The share of recent answers that may be late before the window falls back, without waiting for them to settle. */
 const ALARM = 0.3;
 /** The chance that we take of staying over a limit, and of missing a live host at its first try. */
-const [RISK, DOUBT] = [+(process.env.RISK ?? 0.1), 1e-3];
+const [RISK, DOUBT] = [0.1, 1e-3];
 /** Silence is judged when so many more answers are weighed, but no sooner and no later than these times. */
 const HOLD = { answers: 12, least: 1500, most: 10_000 };
 /** Connections that may start together. */
