@@ -63,6 +63,18 @@ describe.each([
     expect(hex(cipher(bytes('ae2d8a571e03ac9c9eb76fac45af8e51')))).toBe('9806f66b7970fdff8617187bb9fffdff');
   });
 
+  test.each([16, 24, 32])(
+    "AES-CBC with a key of %i bytes gives OpenSSL's bytes, however they are cut",
+    async (size) => {
+      const [key, iv, plaintext] = [size, 16, 96].map(crypto.random);
+      const ciphertext = createCipheriv(`aes-${size * 8}-cbc`, key, iv).update(plaintext);
+      const inPieces = (cipher, input) =>
+        [[0, 16], [16, 16], [16]].map((cut) => hex(cipher(input.subarray(...cut)))).join('');
+      expect(inPieces(await crypto.aesCbc(key, iv, true), plaintext)).toBe(hex(ciphertext));
+      expect(inPieces(await crypto.aesCbc(key, iv, false), ciphertext)).toBe(hex(plaintext));
+    },
+  );
+
   test.each([16, 24, 32])("AES-GCM with a key of %i bytes gives OpenSSL's bytes, and refuses others", async (size) => {
     const [key, nonce, associated, plaintext] = [size, 12, 4, 48].map(crypto.random);
     const cipher = createCipheriv(`aes-${size * 8}-gcm`, key, nonce).setAAD(associated);
