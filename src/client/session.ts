@@ -42,6 +42,7 @@ export class Session implements Conversation, Attempt {
   #closed = false;
   /** What went wrong between two calls, for the next to throw. */
   #fault: unknown;
+  #reading: Promise<Uint8Array | undefined> | undefined;
   #writing = 0;
   #flushDue = false;
 
@@ -138,11 +139,22 @@ export class Session implements Conversation, Attempt {
         return message;
       }
       this.#flush();
-      const bytes = await this.#stream?.read();
+      this.#reading ??= this.#stream?.read();
+      const { opening } = this.transport;
+      if (opening && !(await this.#bytesBefore(opening))) continue;
+      const bytes = await this.#reading;
+      this.#reading = undefined;
       if (!bytes) throw this.#fault ?? new SshError('closed', 'the server closed the connection');
       this.transport.receive(bytes);
       this.onReceive?.();
     }
+  }
+
+  /** Whether more bytes come before a packet is opened. The stream's end must wait for the packets before it. */
+  async #bytesBefore(opening: Promise<void>): Promise<boolean> {
+    if (await Promise.race([opening, this.#reading?.catch(() => {})])) return true;
+    await opening;
+    return false;
   }
 
   #flush(): void {

@@ -73,7 +73,7 @@ export async function aesGcm(raw: Uint8Array): Promise<Gcm> {
     seal: async (nonce, associated, plaintext) => [
       bytesOf(await subtle().encrypt(scheme(nonce, associated), key, source(plaintext))),
     ],
-    open: (nonce, associated, sealed) =>
+    open: async (nonce, associated, sealed) =>
       subtle()
         .decrypt(scheme(nonce, associated), key, source(sealed))
         .then(bytesOf, (error) => (error?.name === 'OperationError' ? undefined : Promise.reject(error))),
