@@ -1,53 +1,71 @@
 // Each algorithm, against a real server that offers nothing else, with both providers.
 
-import { beforeAll, expect, test } from 'vitest';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { nodeCrypto } from '../dist/crypto/node.js';
 import { probe, run, scan } from '../dist/index.js';
 import * as portable from '../dist/portable.js';
+import { probeOffer } from '../dist/transport/offer.js';
+import { cases, LEGACY, MODERN, NEWER, startWithOnly } from './support/algorithms.js';
 import { dial } from './support/dial.js';
 import { describeWith } from './support/needs.js';
-import { startOpenSsh, startWithKey } from './support/servers.js';
-import { certify, collect, makeKey, sshprobe } from './support/system.js';
+import { startOpenSsh, startTinySsh, startWithKey, TRIXIE } from './support/servers.js';
+import { certify, collect, makeKey, sshprobe, tempDir } from './support/system.js';
 
-const etm = (names) => names.flatMap((name) => [name, `${name}-etm@openssh.com`]);
-const dh = (names) => names.map((name) => `diffie-hellman-${name}`);
-const aes = (mode) => [128, 192, 256].map((bits) => `aes${bits}-${mode}`);
-
-const MODERN = {
-  kex: [
-    ...[
-      'curve25519-sha256',
-      'curve25519-sha256@libssh.org',
-      ...[256, 384, 521].map((bits) => `ecdh-sha2-nistp${bits}`),
-    ],
-    ...dh(['group14-sha256', 'group16-sha512', 'group18-sha512', 'group-exchange-sha256']),
-  ],
-  cipher: [...aes('ctr'), 'aes128-gcm@openssh.com', 'aes256-gcm@openssh.com', 'chacha20-poly1305@openssh.com'],
-  mac: etm(['hmac-sha2-256', 'hmac-sha2-512']),
-  hostKey: ['ssh-ed25519', ...[256, 384, 521].map((bits) => `ecdsa-sha2-nistp${bits}`), 'rsa-sha2-256', 'rsa-sha2-512'],
-};
-const LEGACY = {
-  kex: dh(['group1-sha1', 'group14-sha1', 'group-exchange-sha1']),
-  cipher: [...aes('cbc'), '3des-cbc'],
-  mac: etm(['hmac-sha1', 'hmac-sha1-96', 'hmac-md5', 'hmac-md5-96']),
-  hostKey: ['ssh-rsa', 'ssh-dss'],
-};
-const SETTING = { kex: 'KexAlgorithms', cipher: 'Ciphers', mac: 'MACs', hostKey: 'HostKeyAlgorithms' };
 const NODE_ONLY = ['3des-cbc'];
-const cases = (table) => Object.entries(table).flatMap(([category, names]) => names.map((name) => [name, category]));
+
+test('the tests know every algorithm that is offered', () => {
+  const { kex, hostKey, cipher, mac } = probeOffer(nodeCrypto);
+  const offered = [kex, hostKey, cipher, mac].flat().filter(({ name }) => !name.includes('-cert-'));
+  const known = [MODERN, LEGACY, NEWER].flatMap(cases).map(([name]) => name);
+  expect(known.sort()).toEqual(offered.map(({ name }) => name).sort());
+});
+
+/** The key exchanges of a probe and of a login. */
+async function exchangesWith({ target, login, options }) {
+  const chosen = [];
+  const onTrace = (event) => event.type === 'choice' && event.category.includes('kex') && chosen.push(event.chosen);
+  await probe(target, { onTrace });
+  expect((await run(login, 'echo hi', { ...options, onTrace })).stdout).toBe('hi\n');
+  return chosen;
+}
+
+describeWith('openssh-9.2', 'OpenSSH 9.2', () => {
+  test('is probed with curve25519, and logged in to with sntrup761', async () => {
+    expect(await exchangesWith(await startWithKey())).toEqual([
+      'curve25519-sha256',
+      expect.stringMatching(/^sntrup761/),
+    ]);
+  });
+});
+
+describeWith('tinysshd', 'TinySSH', () => {
+  test('agrees on keys by sntrup761, with both providers', async () => {
+    const { target } = await startTinySsh();
+    const { hostKey } = await probe(target);
+    for (const entry of [{ run }, portable]) {
+      const events = [];
+      const options = {
+        dial,
+        hostKey: hostKey.fingerprint,
+        password: 'unused',
+        onTrace: (event) => events.push(event),
+      };
+      // It takes no password, and says so under the new keys.
+      await expect(entry.run(target, 'true', options)).rejects.toMatchObject({ code: 'auth-failed' });
+      expect(events.find(({ type }) => type === 'choice').chosen).toBe('sntrup761x25519-sha512@openssh.com');
+    }
+  });
+});
 
 describeWith('openssh-9.2', 'a server with one algorithm', () => {
-  let hostKeys;
-  beforeAll(() => {
-    hostKeys = ['ed25519', 'ecdsa-256', 'ecdsa-384', 'ecdsa-521', 'rsa-2048', 'dsa'].map((type) => makeKey(type));
-  });
-
   async function check(name, category) {
-    const config = [`${SETTING[category]} ${name}`, ...(category === 'mac' ? ['Ciphers aes128-ctr'] : [])];
-    const server = await startWithKey(config, { hostKeys });
+    const server = await startWithOnly(name, category);
     const answer = { status: 'ok', negotiated: { [category]: name } };
     const record = await probe(server.target, { timeout: 30_000 });
     expect(record).toMatchObject(answer);
-    expect(hostKeys.map((key) => key.fingerprint)).toContain(record.hostKey.fingerprint);
+    expect(server.hostKeys.map((key) => key.fingerprint)).toContain(record.hostKey.fingerprint);
     const lacking = { error: { code: 'no-common-algorithm' } };
     expect(await portable.probe(server.target, { dial, timeout: 30_000 })).toMatchObject(
       NODE_ONLY.includes(name) ? lacking : answer,
@@ -92,21 +110,38 @@ describeWith('openssh-9.2', 'a server with one algorithm', () => {
 });
 
 describeWith(['openssh-10', 'ssh-keygen'], 'OpenSSH 10', () => {
-  test('with ML-KEM alone answers both providers', async () => {
-    const { target } = await startOpenSsh(['KexAlgorithms mlkem768x25519-sha256'], { ten: true });
-    for (const record of [await probe(target), await portable.probe(target, { dial })]) {
-      expect(record).toMatchObject({ status: 'ok', negotiated: { kex: 'mlkem768x25519-sha256' } });
-      expect(record.findings).not.toContain('no-post-quantum-kex');
-    }
-  });
+  test.each([...NEWER.kex, 'sntrup761x25519-sha512@openssh.com'])(
+    'with only %s answers both providers',
+    async (kex) => {
+      const server = await startWithKey([`KexAlgorithms ${kex}`], { ten: true });
+      for (const record of [await probe(server.target), await portable.probe(server.target, { dial })]) {
+        expect(record).toMatchObject({ status: 'ok', negotiated: { kex } });
+        expect(record.findings).not.toContain('no-post-quantum-kex');
+      }
+      expect(await exchangesWith(server)).toEqual([kex, kex]);
+    },
+  );
 
   test('is probed with curve25519, and logged in to with ML-KEM', async () => {
-    const server = await startWithKey([], { ten: true });
-    const chosen = [];
-    const onTrace = (event) => event.type === 'choice' && event.category.includes('kex') && chosen.push(event.chosen);
-    await probe(server.target, { onTrace });
-    expect((await run(server.login, 'echo hi', { ...server.options, onTrace })).stdout).toBe('hi\n');
-    expect(chosen).toEqual(['curve25519-sha256', 'mlkem768x25519-sha256']);
+    expect(await exchangesWith(await startWithKey([], { ten: true }))).toEqual([
+      'curve25519-sha256',
+      'mlkem768x25519-sha256',
+    ]);
+  });
+
+  test.each([6144, 8192])('with only groups of %i bits answers a probe and a login', async (groupBits) => {
+    const moduli = readFileSync(join(TRIXIE, 'etc/ssh/moduli'), 'utf8').split('\n');
+    const path = join(tempDir(join(TRIXIE, 'tmp')), 'moduli');
+    writeFileSync(path, `${moduli.filter((line) => line.split(' ')[4] === String(groupBits - 1)).join('\n')}\n`);
+    const kex = 'diffie-hellman-group-exchange-sha256';
+    const server = await startWithKey([`KexAlgorithms ${kex}`, `ModuliFile ${path.slice(TRIXIE.length)}`], {
+      ten: true,
+    });
+    expect(await probe(server.target, { timeout: 30_000 })).toMatchObject({
+      status: 'ok',
+      negotiated: { kex, groupBits },
+    });
+    expect((await run(server.login, 'echo hi', server.options)).stdout).toBe('hi\n');
   });
 
   test('with a penalty of 5 s never refuses a paced scan of seven users, and does refuse an unpaced one', async () => {

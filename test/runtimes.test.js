@@ -9,18 +9,13 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import WebSocket from 'ws';
 import { openBrowser, serve } from './support/browser.js';
 import { describeWith } from './support/needs.js';
-import { copyExample, install, pack, tool } from './support/packed.js';
+import { copyExample, install, pack } from './support/packed.js';
+import { BINARIES, quietEnv, startWorkerd } from './support/runtimes.js';
 import { startScripted } from './support/scripted.js';
-import { startOpenSsh, startWithKey } from './support/servers.js';
-import { execute, makeKey, ROOT, start, startOnPort, tempDir } from './support/system.js';
+import { startOpenSsh } from './support/servers.js';
+import { execute, makeKey, ROOT, start } from './support/system.js';
 
 const EXPECTED = { methods: ['publickey', 'password', 'keyboard-interactive'], stdout: `${type()}\n` };
-const BINARIES = {
-  'Node 20': 'node-20/bin/node',
-  'Node LTS': 'node-lts/bin/node',
-  Deno: '.bin/deno',
-  Bun: '.bin/bun',
-};
 /** The type of the host's key and the user's, and the server's settings. */
 const SERVERS = {
   Ed25519: ['ed25519'],
@@ -46,8 +41,7 @@ describeWith(['runtimes', 'openssh-9.2', 'chromium'], 'the packed package', () =
   function runOn(runtime, script, args, input) {
     const row = new RegExp(`^\\| ${runtime} \\| \`\\w+ (.*)\` \\|$`, 'm');
     const flags = row.exec(readFileSync(join(ROOT, 'docs/embedding.md'), 'utf8'))[1].split(' ');
-    const env = { HOME: tempDir(), DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
-    return execute(tool(BINARIES[runtime]), [...flags, script, ...args], { cwd: project, input, env });
+    return execute(BINARIES[runtime], [...flags, script, ...args], { cwd: project, input, env: quietEnv() });
   }
 
   beforeAll(async () => {
@@ -71,25 +65,8 @@ describeWith(['runtimes', 'openssh-9.2', 'chromium'], 'the packed package', () =
     });
 
     test('probes and runs a command on workerd', async () => {
-      const folder = tempDir();
-      writeFileSync(join(folder, 'worker.js'), bundle('worker.js'));
-      const bindings = Object.entries({ TARGET: server.login, HOST_KEY: server.hostKey, KEY: key.text });
-      const { target } = await startOnPort((port) => {
-        const config = `using Workerd = import "/workerd/workerd.capnp";
-          const config :Workerd.Config = (
-            sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
-            services = [
-              (name = "internet", network = (allow = ["local"])),
-              (name = "main", worker = (
-                modules = [(name = "worker.js", esModule = embed "worker.js")],
-                compatibilityDate = "2024-01-01",
-                bindings = [${bindings.map(([name, text]) => `(name = "${name}", text = ${JSON.stringify(text)})`)}]
-              ))
-            ]
-          );`;
-        writeFileSync(join(folder, 'config.capnp'), config);
-        return start(tool('.bin/workerd'), ['serve', join(folder, 'config.capnp'), '--control-fd=1'], /"listen"/);
-      });
+      const bindings = { TARGET: server.login, HOST_KEY: server.hostKey, KEY: key.text };
+      const { target } = await startWorkerd(bundle('worker.js'), bindings);
       expect(await (await fetch(`http://${target}`)).text()).toBe(JSON.stringify(EXPECTED));
     });
 
@@ -122,25 +99,6 @@ describeWith(['runtimes', 'openssh-9.2', 'chromium'], 'the packed package', () =
     writeFileSync(join(project, 'scan.mjs'), script);
     const { lines, stderr } = await runOn(runtime, 'scan.mjs', []);
     expect(lines, stderr).toEqual(Array(7).fill('publickey,password'));
-  });
-});
-
-describeWith('openssh', 'where node:crypto lacks primitives, as in a FIPS build', () => {
-  test('the main entry falls back to portable ones', async () => {
-    const server = await startWithKey(['Ciphers chacha20-poly1305@openssh.com', 'KexAlgorithms curve25519-sha256']);
-    const script = `import crypto from 'node:crypto';
-      const refused = new Set();
-      for (const name of ['diffieHellman', 'verify', 'sign', 'createCipheriv']) {
-        crypto[name] = () => {
-          refused.add(name);
-          throw new Error('unsupported');
-        };
-      }
-      const { run } = await import('./dist/index.js');
-      const { stdout } = await run('${server.login}', 'echo hi', ${JSON.stringify(server.options)});
-      console.log(refused.size, stdout.trim());`;
-    const { stdout, stderr } = await execute(process.execPath, ['--input-type=module'], { cwd: ROOT, input: script });
-    expect(stdout, stderr).toBe('4 hi\n');
   });
 });
 

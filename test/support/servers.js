@@ -6,7 +6,7 @@ import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { later, listen, makeKey, ROOT, start, startOnPort, tempDir, which } from './system.js';
 
-const TRIXIE = process.env.SSHPROBE_TRIXIE ?? '/var/cache/sshprobe/trixie';
+export const TRIXIE = process.env.SSHPROBE_TRIXIE ?? '/var/cache/sshprobe/trixie';
 /** Debian's own, which sees Debian's Python packages. */
 export const PYTHON = existsSync('/usr/bin/python3') ? '/usr/bin/python3' : 'python3';
 export const USER = userInfo().username;

@@ -1,0 +1,24 @@
+// What every-runtime.test.js has each runtime do. A failure comes back as its code and message.
+
+const WORK = {
+  async probe({ probe }, target, options) {
+    const { error, negotiated, hostKey } = await probe(target, options);
+    return error ?? { ...negotiated, fingerprint: hostKey.fingerprint };
+  },
+  /** Enough of them at once for the main entry to hand checks to other threads. */
+  async crowd({ probe }, target, options) {
+    const records = await Promise.all(Array.from({ length: 50 }, () => probe(target, options)));
+    return [...new Set(records.map(({ error, status }) => error?.code ?? status))];
+  },
+  /** Sends bytes through `cat`, across rekeys. */
+  async echo({ run }, target, { bytes, ...options }) {
+    const stdin = Uint8Array.from({ length: bytes }, (_, i) => i % 251);
+    const { stdout } = await run(target, 'cat', { ...options, stdin, encoding: 'bytes', rekeyBytes: 400_000 });
+    return stdout.length === bytes && stdout.every((byte, i) => byte === stdin[i]);
+  },
+};
+
+export function main(sshprobe, dial, { work, target, options }) {
+  const failure = ({ code, message }) => ({ code, message });
+  return WORK[work](sshprobe, target, { timeout: 100_000, ...options, dial }).catch(failure);
+}
