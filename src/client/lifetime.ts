@@ -13,6 +13,8 @@ export interface Limits {
 const STEPS = 20;
 const STEP_MS = { min: 10, max: 1000 };
 
+type Cleanup = (reason: SshError | null) => void;
+
 /** The span of one operation. It ends once, by its deadline, its signal, a fault or its work being done. */
 export class Lifetime {
   /** Why it ended; null if the work was done. */
@@ -21,8 +23,8 @@ export class Lifetime {
   excused = 0;
   /** Milliseconds that are left. */
   left: number;
-  #timer: ReturnType<typeof setTimeout> | undefined;
-  readonly #cleanups = new Set<{ cleanup?: (reason: SshError | null) => void }>();
+  #timer: ReturnType<typeof setInterval> | undefined;
+  readonly #cleanups: Cleanup[] = [];
 
   /** `spent` is the part of the timeout that an earlier stage has used. */
   constructor({ timeout = Infinity, signal }: Limits, spent = 0) {
@@ -37,31 +39,30 @@ export class Lifetime {
   }
 
   #count(timeout: number): void {
-    const step = Math.min(this.left, Math.max(STEP_MS.min, Math.min(timeout / STEPS, STEP_MS.max)));
-    this.#timer = setTimeout(() => {
-      if (this.excused === 0) this.left -= step;
-      if (this.left > 0) this.#count(timeout);
-      else this.end(new SshError('timeout', `timed out after ${timeout} ms`));
+    let steps = Math.ceil(this.left / Math.max(STEP_MS.min, Math.min(timeout / STEPS, STEP_MS.max)));
+    const step = Math.ceil(this.left / steps) || 1;
+    this.#timer = setInterval(() => {
+      if (this.excused > 0) return;
+      this.left -= step;
+      if (--steps <= 0) this.end(new SshError('timeout', `timed out after ${timeout} ms`));
     }, step);
   }
 
   /** Runs `cleanup` at the end, or now if that is past. Returns a function that takes it back. */
-  onEnd(cleanup: (reason: SshError | null) => void): () => void {
-    const entry = { cleanup: cleanup as typeof cleanup | undefined };
-    if (this.reason === undefined) this.#cleanups.add(entry);
+  onEnd(cleanup: Cleanup): () => void {
+    if (this.reason === undefined) this.#cleanups.push(cleanup);
     else cleanup(this.reason);
     return () => {
-      this.#cleanups.delete(entry);
-      // V8 keeps a long-lived Set's old tables until a full collection, and with them all that they pointed to.
-      entry.cleanup = undefined;
+      const index = this.#cleanups.lastIndexOf(cleanup);
+      if (index >= 0) this.#cleanups.splice(index, 1);
     };
   }
 
   end(reason: SshError | null = null): void {
     if (this.reason !== undefined) return;
     this.reason = reason;
-    clearTimeout(this.#timer);
-    for (const { cleanup } of this.#cleanups) cleanup?.(reason);
+    clearInterval(this.#timer);
+    while (this.#cleanups.length > 0) this.#cleanups.shift()?.(reason);
   }
 
   /** Settles as `work` does, or rejects as soon as the lifetime is cut short. */

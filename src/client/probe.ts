@@ -32,7 +32,7 @@ export interface Visit {
   started: number;
 }
 
-type Work = (session: Session) => Promise<void>;
+export type Work = (session: Session) => Promise<void>;
 
 /** Makes one connection, and closes it when `work` ends. `asks` says that a request for a user will be sent. */
 export type Connect = (offer: Offer, work: Work, asks?: boolean) => Promise<Visit>;

@@ -19,9 +19,9 @@ export class SocketStream implements ByteStream {
   #wake: (() => void) | undefined;
 
   /** `settled` is called when the socket has connected, or with the reason why it has not. */
-  constructor(to: net.NetConnectOpts, settled: (error?: unknown) => void) {
+  constructor(to: net.NetConnectOpts, settled: (error?: NodeJS.ErrnoException) => void) {
     let connected = false;
-    const finish = (error?: unknown): void => {
+    const finish = (error?: Error): void => {
       if (!connected && error) settled(error);
       this.#error ??= error;
       this.#ended = true;
@@ -74,42 +74,38 @@ export function connectSocket(
   places: readonly string[],
   port: number | null,
   attempt: Attempt,
-  localAddress?: string,
+  from?: string,
 ): Promise<SocketStream> {
   return new Promise((resolve, reject) => {
-    const racing = new Set<SocketStream>();
-    let next = 0;
+    const racing: SocketStream[] = [];
+    let failures = 0;
     let timer: NodeJS.Timeout | undefined;
-    let failure: unknown;
+    let failure: NodeJS.ErrnoException | undefined;
     const stop = (): void => {
       clearTimeout(timer);
-      for (const loser of racing) loser.close();
+      for (const loser of racing.splice(0)) loser.close();
     };
     const tryNext = (): void => {
       clearTimeout(timer);
-      const place = places[next++];
-      if (place === undefined) {
-        if (racing.size === 0) reject(connectError(failure));
-        return;
-      }
+      const place = places[racing.length];
+      if (place === undefined) return;
       if (port !== null) attempt.address ??= place;
-      const to = port === null ? { path: place } : { host: place, port, localAddress, noDelay: true };
+      const to = port === null ? { path: place } : { host: place, port, localAddress: from, noDelay: true };
       const stream = new SocketStream(to, (error) => {
-        racing.delete(stream);
-        if (error) {
-          const { code, syscall } = error as NodeJS.ErrnoException;
-          if (syscall === 'bind' && code !== 'EADDRINUSE') return reject(cannotBind(localAddress));
-          // That one address refuses says more than that another has no route; that one was not tried, still more.
-          if (!failure || shortageOf(error) || (code === 'ECONNREFUSED' && !shortageOf(failure))) failure = error;
-          return tryNext();
+        if (!error) {
+          if (port !== null) attempt.address = place;
+          noteReached(place);
+          racing.splice(racing.indexOf(stream), 1);
+          stop();
+          return resolve(stream);
         }
-        if (port !== null) attempt.address = place;
-        noteReached(place);
-        stop();
-        resolve(stream);
+        if (error.syscall === 'bind' && error.code !== 'EADDRINUSE') return reject(cannotBind(from));
+        // That one address refuses says more than that another has no route; that one was not tried, still more.
+        if (!failure || shortageOf(error) || (error.code === 'ECONNREFUSED' && !shortageOf(failure))) failure = error;
+        if (++failures === places.length) reject(connectError(failure));
+        else if (racing.length > 0) tryNext();
       });
-      racing.add(stream);
-      if (next < places.length) timer = setTimeout(tryNext, HEAD_START_MS);
+      if (racing.push(stream) < places.length) timer = setTimeout(tryNext, HEAD_START_MS);
     };
     tryNext();
     attempt.lifetime.onEnd(stop);

@@ -1,15 +1,17 @@
 // Makes the connections of a scan. Each needs its server's consent, a socket, and its turn under the throttle.
 // One that fails where the network or this machine may be to blame is made again.
 
+import type { Lifetime } from '../client/lifetime.js';
 import type { Attempt, ByteStream, Platform } from '../client/platform.js';
-import { type Connect, PROBE_TIMEOUT, type ProbeOptions, type Visit, visit } from '../client/probe.js';
+import { PROBE_TIMEOUT, type ProbeOptions, type Visit, visit, type Work } from '../client/probe.js';
 import { Session } from '../client/session.js';
 import type { Target } from '../client/target.js';
 import { loadFallbacks } from '../crypto/node.js';
 import type { NetworkOptions } from '../node/platform.js';
 import { shortageOf } from '../node/shortage.js';
-import { SshError } from '../wire/error.js';
-import { Pacer } from './pacing.js';
+import type { Offer } from '../transport/offer.js';
+import { type Phase, SshError } from '../wire/error.js';
+import { Pacer, type Ticket } from './pacing.js';
 import { MODEST } from './path.js';
 import type { Probes } from './probes.js';
 import { Slots } from './slots.js';
@@ -32,10 +34,35 @@ export interface Route {
   place: string;
   /** Of the first connection's time, on resolving the name. */
   spent: number;
+  /** Its first connection, if that was dialled ahead. */
+  first?: Call;
   /** The address that answered, to which further connections go. */
   reached?: string | null;
   /** Set if its silence is still in doubt after every try. */
   unsure?: boolean;
+}
+
+/** One try at a connection. */
+class Call implements Attempt {
+  readonly started = Date.now();
+  phase: Phase = 'connect';
+  address: string | null = null;
+  stream: ByteStream | undefined;
+  fault: SshError | undefined;
+  /** Nothing came back. */
+  silent = false;
+  /** Many handshakes were under way beside it. */
+  crowded = false;
+
+  constructor(
+    readonly lifetime: Lifetime,
+    readonly knock: Knock,
+    readonly ticket: Ticket | undefined,
+  ) {}
+
+  get failure(): Visit {
+    return { address: this.address, fault: this.fault, started: this.started };
+  }
 }
 
 const MAX_TRIES = 4;
@@ -52,6 +79,7 @@ export class Connections {
   readonly #probes: Probes;
   readonly #throttle: Throttle;
   readonly #pacer: Pacer | undefined;
+  readonly #lends: boolean;
   readonly #sockets = new Slots(Infinity);
   /** Those that wait for the throttle, and silent ones that wait for its verdict. */
   readonly #queue: { again: boolean; go: (knock: Knock) => void }[] = [];
@@ -66,6 +94,7 @@ export class Connections {
   constructor(options: ConnectionOptions, probes: Probes) {
     this.#options = options;
     this.#probes = probes;
+    this.#lends = options.concurrency === undefined && isWatched(options);
     this.#throttle = new Throttle({
       base: options.concurrency,
       rate: options.rate,
@@ -113,52 +142,21 @@ export class Connections {
     return this.#probes.rest(SHORTAGE_MS.step);
   }
 
-  async connect(route: Route, ...[offer, work, asks = false]: Parameters<Connect>): Promise<Visit> {
-    const { slots } = this.#probes;
-    const { target, platform } = route;
-    const silences: Knock[] = [];
+  async connect(route: Route, offer: Offer, work: Work, asks = false): Promise<Visit> {
+    let silences: Knock[] = [];
     for (let tries = 1; ; ) {
-      const ticket = this.#pacer?.enter(route.place, asks);
-      if (ticket?.turn) await this.#probes.park(ticket.turn);
-      if (this.#sockets.used >= 2 * MODEST) await this.preload();
-      await this.#sockets.take();
-      const knock = await this.#turn(tries > 1);
-
-      const started = Date.now();
-      const lifetime = this.#probes.lifetime(asks && tries === 1 ? route.spent : 0);
-      const attempt: Attempt = { lifetime, phase: 'connect', address: null };
-      // A socket that only waits for TCP is cheap, so it lends its slot.
-      const lends = this.#options.concurrency === undefined && isWatched(this.#options);
-      if (lends) slots.give();
-      const stream = await reach(platform, target, attempt);
-      if (lends) slots.used++;
-      const waited = performance.now() - knock.at;
-      const failure = stream instanceof SshError ? stream : undefined;
-      const short = shortageOf(failure?.cause);
-      // A router's word that comes late may be that its ARP request went unanswered, and that can be lost too.
-      const silent = failure?.code === 'timeout' || (failure?.code === 'unreachable' && waited > RESEND_MS);
-      this.#throttle.end(knock, performance.now(), !silent && !short);
-      if (!short) this.#lastSocket = performance.now();
-
-      let result: Visit = { address: attempt.address, fault: failure, started };
-      let crowded = false;
-      if (!(stream instanceof SshError)) {
-        const session = new Session({ ...platform, open: async () => stream }, this.#options, offer, lifetime);
-        session.address = route.reached = attempt.address;
-        session.transport.onHostKey = () => ticket?.identify(session.transport.facts);
-        crowded = ++this.#handshakes > MODEST;
-        result = await visit(session, target, work, started);
-        crowded = this.#handshakes-- > MODEST || crowded;
-        stream.close();
-      }
-      lifetime.end();
+      const call = route.first ?? (await this.dial(route, asks, tries > 1));
+      route.first = undefined;
+      const result = call.stream ? await this.#talk(call, call.stream, route, offer, work) : call.failure;
+      this.#probes.end(call.lifetime);
       this.#sockets.give();
-      ticket?.leave(result);
+      if (call.ticket) this.#pacer?.leave(call.ticket, result.session?.transport.facts.version, result.fault);
 
-      const lull = this.ifShort(failure);
+      const { knock, crowded } = call;
+      const lull = this.ifShort(result.fault);
       if (lull) await lull;
-      else if (silent) {
-        silences.push(knock);
+      else if (call.silent) {
+        silences = [...silences, knock];
         await this.#verdict(knock);
         if (!this.#throttle.doubts(silences)) return result;
         route.unsure = ++tries > MAX_TRIES;
@@ -168,10 +166,58 @@ export class Connections {
         // Lost SYNs may have used up its time, or our own traffic may have filled a narrow link.
         const hindered = result.fault?.code === 'timeout' && (crowded || (knock.dropped ?? 0) > 0);
         if (!hindered || ++tries > MAX_TRIES) return result;
-        if (crowded) slots.shrink(Math.max(MODEST / 2, this.#handshakes / 2));
+        if (crowded) this.#probes.slots.shrink(Math.max(MODEST / 2, this.#handshakes / 2));
         this.#troubles.crowded ||= crowded;
       }
     }
+  }
+
+  /** Settles when TCP has connected or failed. Ten thousand may wait for that, so each holds as little as it can. */
+  async dial(route: Route, asks = true, again = false): Promise<Call> {
+    const ticket = this.#pacer?.enter(route.place, asks);
+    if (ticket?.turn) await this.#probes.park(ticket.turn);
+    if (this.#sockets.used >= 2 * MODEST) await this.preload();
+    await this.#sockets.take();
+    const knock = await this.#turn(again);
+    const call = new Call(this.#probes.lifetime(route.spent), knock, ticket);
+    route.spent = 0;
+    // A socket that only waits for TCP is cheap, so it lends its slot.
+    if (this.#lends) this.#probes.slots.give();
+    return new Promise((resolve, reject) => {
+      const settle = (outcome: ByteStream | Error | null): void => {
+        if (call.stream || call.fault) (outcome instanceof Error ? call.stream : outcome)?.close();
+        else if (!outcome || (outcome instanceof Error && !(outcome instanceof SshError))) reject(outcome);
+        else resolve(this.#reached(call, outcome));
+      };
+      call.lifetime.onEnd(settle);
+      if (!call.fault) route.platform.open(route.target, call).then(settle, settle);
+    });
+  }
+
+  #reached(call: Call, outcome: ByteStream | SshError): Call {
+    const now = performance.now();
+    if (this.#lends) this.#probes.slots.used++;
+    if (outcome instanceof SshError) {
+      call.fault = outcome;
+      if (outcome.phase === 'target' && outcome.code !== 'invalid-target') outcome.phase = call.phase;
+      // A router's word that comes late is that its ARP request went unanswered, and that can be lost too.
+      call.silent = outcome.code === 'timeout' || (outcome.code === 'unreachable' && now - call.knock.at > RESEND_MS);
+    } else call.stream = outcome;
+    const short = shortageOf(call.fault?.cause);
+    if (!short) this.#lastSocket = now;
+    this.#throttle.end(call.knock, now, !call.silent && !short);
+    return call;
+  }
+
+  async #talk(call: Call, stream: ByteStream, route: Route, offer: Offer, work: Work): Promise<Visit> {
+    const { lifetime, ticket, address, started } = call;
+    const session = new Session({ ...route.platform, open: async () => stream }, this.#options, offer, lifetime);
+    session.address = route.reached = address;
+    if (ticket) session.transport.onHostKey = () => this.#pacer?.identify(ticket, session.transport.facts);
+    call.crowded = ++this.#handshakes > MODEST;
+    const result = await visit(session, route.target, work, started);
+    if (this.#handshakes-- > MODEST) call.crowded = true;
+    return result;
   }
 
   #turn(again: boolean): Promise<Knock> {
@@ -210,20 +256,5 @@ export class Connections {
       this.#timerAt = Infinity;
       this.#tick();
     }, ms);
-  }
-}
-
-/** The stream, or why there is none. */
-async function reach(platform: Platform, target: Target, attempt: Attempt): Promise<ByteStream | SshError> {
-  try {
-    return await attempt.lifetime.guard(async () => {
-      const stream = await platform.open(target, attempt);
-      if (attempt.lifetime.reason) stream.close();
-      return stream;
-    });
-  } catch (error) {
-    if (!(error instanceof SshError)) throw error;
-    if (error.phase === 'target' && error.code !== 'invalid-target') error.phase = attempt.phase;
-    return error;
   }
 }

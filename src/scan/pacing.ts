@@ -6,9 +6,9 @@
 // only its host key shows that they belong together. So a connection waits twice: for its listener, before it is
 // made, and for its key's balance, before it asks anything.
 
-import type { Visit } from '../client/probe.js';
 import { Notifier } from '../common/notifier.js';
 import type { Facts } from '../transport/facts.js';
+import { toBase64 } from '../wire/bytes.js';
 import type { SshError } from '../wire/error.js';
 import { Slots } from './slots.js';
 
@@ -28,7 +28,7 @@ const MAX_SHARERS = 8;
 class Balance {
   /** One at a time, unless a listener turns out to keep no balance. */
   readonly slots = new Slots(1);
-  readonly changes = new Notifier();
+  changes: Notifier | undefined;
   /** When it will have drained. */
   clearAt = 0;
   /** A listener's connections, or a key's listeners. */
@@ -46,13 +46,15 @@ class Balance {
   }
 }
 
-/** One connection's dealings with the pacer. */
+/** One connection's place at a listener. */
 export interface Ticket {
+  readonly listener: Balance;
+  /** The dearest that it can be. */
+  readonly worst: number;
   /** Set if it must wait before it connects. */
-  turn: Promise<void> | undefined;
-  /** To be awaited when the host key is proved. */
-  identify(facts: Facts): Promise<void> | undefined;
-  leave(visit: Visit): void;
+  turn?: Promise<void>;
+  /** Its key's balance, once it has been let through to ask. */
+  held?: Balance;
 }
 
 function hasPenalties(version: string): boolean {
@@ -77,36 +79,36 @@ export class Pacer {
     const worst = asks ? PRICE_MS.refusal : PRICE_MS.key;
     const listener = this.#use(place);
     const queued = listener.slots.take();
-    const ready = async (): Promise<void> => {
-      await queued;
-      await this.#room(listener, worst);
-      if (listener.shared) await this.#room(listener.shared, worst);
-    };
-    let held: Balance | undefined;
-    return {
-      turn: queued || listener.wait(worst) > 0 || (listener.shared?.wait(worst) ?? 0) > 0 ? ready() : undefined,
-      identify: ({ version, hostKey }) => {
-        if (!hostKey || !hasPenalties(version ?? '')) return undefined;
-        listener.shared ??= this.#share(`key ${Buffer.from(hostKey.blob).toString('base64')}`);
-        const shared = listener.shared;
-        held = shared;
-        return Promise.resolve(shared.slots.take()).then(() => this.#room(shared, worst));
-      },
-      leave: ({ session, fault }) => {
-        const version = session?.transport.facts.version;
-        const now = performance.now();
-        const price = !asks || !held ? PRICE_MS.key : fault ? PRICE_MS.refusal : PRICE_MS.answer;
-        for (const balance of listener.shared ? [listener, listener.shared] : [listener]) {
-          const rested = fault?.code === 'throttled' ? now + restAfter(fault) + LIMIT_MS - PRICE_MS.refusal : 0;
-          const charged = version && hasPenalties(version) ? Math.max(balance.clearAt, now) + price : 0;
-          balance.clearAt = Math.max(balance.clearAt, rested, charged);
-        }
-        listener.slots.widen(listener.clearAt > now || listener.shared ? 1 : MAX_IN_FLIGHT);
-        held?.slots.give();
-        listener.slots.give();
-        this.#release(listener);
-      },
-    };
+    const ticket: Ticket = { listener, worst, turn: undefined, held: undefined };
+    const waits = queued || listener.wait(worst) > 0 || (listener.shared?.wait(worst) ?? 0) > 0;
+    if (waits) ticket.turn = this.#ready(ticket, queued);
+    return ticket;
+  }
+
+  /** To be awaited when the host key is proved. */
+  identify(ticket: Ticket, { version, hostKey }: Facts): Promise<void> | undefined {
+    if (!hostKey || !hasPenalties(version ?? '')) return undefined;
+    ticket.listener.shared ??= this.#share(`key ${toBase64(hostKey.blob)}`);
+    const { shared } = ticket.listener;
+    return Promise.resolve(shared.slots.take()).then(() => {
+      ticket.held = shared;
+      return this.#room(shared, ticket.worst);
+    });
+  }
+
+  leave({ listener, worst, held }: Ticket, version: string | null | undefined, fault: SshError | undefined): void {
+    const now = performance.now();
+    const price = held ? Math.min(worst, fault ? PRICE_MS.refusal : PRICE_MS.answer) : PRICE_MS.key;
+    for (const balance of listener.shared ? [listener, listener.shared] : [listener]) {
+      const rested = fault?.code === 'throttled' ? now + restAfter(fault) + LIMIT_MS - PRICE_MS.refusal : 0;
+      const charged = version && hasPenalties(version) ? Math.max(balance.clearAt, now) + price : 0;
+      balance.clearAt = Math.max(balance.clearAt, rested, charged);
+    }
+    listener.slots.widen(listener.clearAt > now || listener.shared ? 1 : MAX_IN_FLIGHT);
+    held?.slots.give();
+    listener.slots.give();
+    listener.users--;
+    this.#forget(listener);
   }
 
   stop(): void {
@@ -126,35 +128,41 @@ export class Pacer {
     if (shared.users > MAX_SHARERS && !shared.clones) {
       shared.clones = true;
       shared.slots.widen(Infinity);
-      shared.changes.notify();
+      shared.changes?.notify();
     }
     return shared;
+  }
+
+  async #ready({ listener, worst }: Ticket, queued: Promise<void> | undefined): Promise<void> {
+    await queued;
+    await this.#room(listener, worst);
+    if (listener.shared) await this.#room(listener.shared, worst);
   }
 
   async #room(balance: Balance, price: number): Promise<void> {
     for (let wait = balance.wait(price); wait > 0; wait = balance.wait(price)) {
       this.#after(balance, wait, () => {
         this.delayed = true;
-        balance.changes.notify();
+        balance.changes?.notify();
       });
+      balance.changes ??= new Notifier();
       await balance.changes.wait();
     }
   }
 
   /** A listener is forgotten once its balance has drained, so that memory does not grow with the list. */
-  #release(listener: Balance): void {
+  #forget(listener: Balance): void {
     const { shared } = listener;
-    const forget = (): void => {
-      const wait = Math.max(listener.clearAt, shared && !shared.clones ? shared.clearAt : 0) - performance.now();
-      if (listener.users > 0) return;
-      if (wait > 0) this.#after(listener, wait, forget);
-      else this.#balances.delete(listener.name);
-      if (wait > 0 || !shared || --shared.users > 0) return;
-      clearTimeout(shared.timer);
-      this.#balances.delete(shared.name);
-    };
-    listener.users--;
-    forget();
+    if (listener.users > 0) return;
+    const wait = Math.max(listener.clearAt, shared && !shared.clones ? shared.clearAt : 0) - performance.now();
+    if (wait > 0) this.#after(listener, wait, () => this.#forget(listener));
+    else this.#drop(listener);
+    if (wait <= 0 && shared && --shared.users === 0) this.#drop(shared);
+  }
+
+  #drop({ name, timer }: Balance): void {
+    clearTimeout(timer);
+    this.#balances.delete(name);
   }
 
   #after(balance: Balance, ms: number, action: () => void): void {

@@ -13,11 +13,15 @@ export class Probes {
   /** Those that wait without a slot. */
   parked = 0;
   readonly #timeout: number;
+  readonly #lifetimes = new Set<Lifetime>();
 
   constructor(slots: number, timeout: number, signal: AbortSignal | undefined) {
     this.scan = new Lifetime({ signal });
     this.slots = new Slots(slots);
     this.#timeout = timeout;
+    this.scan.onEnd(() => {
+      for (const lifetime of this.#lifetimes) lifetime.end(aborted());
+    });
   }
 
   /** Waits without a slot, so that other hosts go on. */
@@ -38,10 +42,16 @@ export class Probes {
     );
   }
 
-  /** One deadline, of which `spent` is gone. */
+  /** One deadline, of which `spent` is gone. It must be given to `end`. */
   lifetime(spent: number): Lifetime {
     const lifetime = new Lifetime({ timeout: this.#timeout }, spent);
-    lifetime.onEnd(this.scan.onEnd(() => lifetime.end(aborted())));
+    if (this.scan.reason) lifetime.end(aborted());
+    this.#lifetimes.add(lifetime);
     return lifetime;
+  }
+
+  end(lifetime: Lifetime): void {
+    this.#lifetimes.delete(lifetime);
+    lifetime.end();
   }
 }

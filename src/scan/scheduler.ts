@@ -141,29 +141,50 @@ export class Scheduler {
     if (turn) await turn;
     if (scan.reason) return;
     this.#unfinished++;
-    const report = (result: ProbeResult | undefined): void => {
-      if (result) this.#outcomes.push({ job, record: result.record });
-      else slots.give();
-      this.#finish();
-    };
-    this.#persist(job).then(report, (error) => {
-      this.#fail(error);
-      scan.end(aborted());
-    });
+    const route = this.#routeOf(job);
+    // Most addresses of a block are silent. They are dialled before the rest of a probe takes any memory.
+    const done =
+      route && !this.#isName(route.target)
+        ? this.#connections.dial(route).then((first) => this.#persist(job, { ...route, first }))
+        : this.#persist(job, route);
+    done.then((result) => this.#report(job, result), this.#crash);
+  }
+
+  #report(job: Job, result: ProbeResult | undefined): void {
+    if (result) this.#outcomes.push({ job, record: result.record });
+    else this.#probes.slots.give();
+    this.#finish();
+  }
+
+  readonly #crash = (error: unknown): void => {
+    this.#fail(error);
+    this.#probes.scan.end(aborted());
+  };
+
+  get #routed(): boolean {
+    return !!(this.#options.proxy || this.#options.dial);
+  }
+
+  /** A proxy or a jump host resolves names itself. */
+  #isName({ host, port }: Target): boolean {
+    return port !== null && !this.#routed && !isAddress(host);
+  }
+
+  /** Undefined for a job that is not to be probed. */
+  #routeOf(job: Job): Route | undefined {
+    const { target } = job;
+    if (target instanceof SshError || barrier(job, this.#routed)) return undefined;
+    return { platform: this.#platform, target, place: `${target.host} ${target.port}`, spent: 0 };
   }
 
   /** Tries until there is an answer, a lasting fault, or no retry left. Undefined if the job turns out to be none. */
-  async #persist(job: Job): Promise<ProbeResult | undefined> {
+  async #persist(job: Job, route: Route | undefined): Promise<ProbeResult | undefined> {
     const { label, target } = job;
     const options = this.#options;
-    const routed = !!(options.proxy || options.dial);
     if (target instanceof SshError) return failed(newRecord(label), target);
-    const barred = barrier(job, routed);
-    if (barred) return failed(newRecord(label, target), barred);
-    for (let retry = 0; !this.#probes.scan.reason; ) {
-      const route: Route = { platform: this.#platform, target, place: `${target.host} ${target.port}`, spent: 0 };
-      const isName = target.port !== null && !routed && !isAddress(target.host);
-      let result = isName ? await this.#resolve(job, route) : undefined;
+    if (!route) return failed(newRecord(label, target), barrier(job, this.#routed) as SshError);
+    for (let retry = 0; !this.#probes.scan.reason; route.reached = route.unsure = undefined) {
+      let result = this.#isName(target) ? await this.#resolve(job, route) : undefined;
       if (result === null) return undefined;
       result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, asks) =>
         this.#connections.connect(route, offer, work, asks),
@@ -201,7 +222,7 @@ export class Scheduler {
       const times = { startedAt: new Date(started).toISOString(), durationMs: Date.now() - started };
       return failed({ ...newRecord(job.label, target), ...times }, fault);
     } finally {
-      lookup.end();
+      this.#probes.end(lookup);
     }
     if (allAddresses && !job.address) return this.#split(job, target, addresses);
     if (addresses.some((host) => this.#plan.excludes({ ...target, host }))) return null;

@@ -44,7 +44,7 @@ const ALARM = 0.3;
 const [RISK, DOUBT] = [0.1, 1e-3];
 /** Silence is judged when so many more answers are weighed, but no sooner and no later than these times. */
 const HOLD = { answers: 12, least: 1500, most: 10_000 };
-/** Connections that may start together. */
+/** So few connections start at once, and are no load. */
 const BURST = 32;
 
 export class Throttle {
@@ -95,7 +95,8 @@ export class Throttle {
     const { rate } = this.#options;
     // Spread evenly: in waves, the same addresses would meet a full queue at each of their SYNs.
     const gap = 1000 / Math.min(this.#window(now) / this.#cost, rate ?? CEILING);
-    const slack = Math.min(BURST * gap, rate ? 10 : this.#count === 0 ? Infinity : 30);
+    // Time that was lost to a late timer is made up.
+    const slack = rate ? 10 : this.#count === 0 ? BURST * gap : 50;
     this.#next = Math.max(this.#next, now - slack) + gap;
     if (!again) this.#count++;
     this.#waiting++;
