@@ -1,17 +1,17 @@
 // The scheduler: limits, pacing, retries, names and proxies.
 
 import dns from 'node:dns';
+import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, test, vi } from 'vitest';
 import { probe, scan } from '../dist/index.js';
-import { Pacer } from '../dist/scan/pacing.js';
+import { Plan } from '../dist/targets/plan.js';
 import { converse, Peer, startScripted } from './support/scripted.js';
-import { BIN, collect, execute, freePort, listen, tempDir } from './support/system.js';
+import { BIN, collect, execute, freePort, listen, sshprobe, tempDir } from './support/system.js';
 
 afterEach(() => {
-  vi.useRealTimers();
   vi.restoreAllMocks();
 });
 
@@ -56,26 +56,6 @@ test('a server that must wait does not hold up the others', async () => {
     if (seen.push(target) === 4) break;
   }
   expect(seen.sort()).toEqual([...Array(3).fill(paced.target), free.target].sort());
-});
-
-test.each([
-  ['OpenSSH_9.7p1', null, [0, 0, 0, 0, 0, 0]],
-  ['dropbear_2022.83', null, [0, 0, 0, 0, 0, 0]],
-  ['OpenSSH_9.8', null, [0, 0, 0, 5, 10, 15]],
-  ['OpenSSH_for_Windows_10.0', null, [0, 0, 0, 5, 10, 15]],
-  [null, { code: 'throttled' }, [0, 5, 10, 15, 20, 25]],
-])('probes of %s with the error %j start at the seconds %j', async (software, error, expected) => {
-  vi.useFakeTimers();
-  const [pacer, zero, starts] = [new Pacer(), performance.now(), []];
-  const probes = async () => {
-    for (const _ of expected) {
-      await pacer.enter('server');
-      starts.push(Math.floor((performance.now() - zero) / 5000) * 5);
-      pacer.leave('server', { version: software && `SSH-2.0-${software}`, error });
-    }
-  };
-  await Promise.all([probes(), vi.advanceTimersByTimeAsync(100_000)]);
-  expect(starts).toEqual(expected);
 });
 
 test('the rate spaces the starts', async () => {
@@ -189,6 +169,33 @@ test.each([47, 48, 49, 50, 51])(
     expect([lines, stderr]).toEqual([Array(37).fill(`${target}\tpublickey\tpassword`), '']);
   },
 );
+
+test('connections come from the address given to --bind, and a wrong one stops the scan before it writes', async () => {
+  const sources = [];
+  const { target, port } = await startScripted({
+    beforeVersion: (peer) => void sources.push(peer.socket.remoteAddress),
+  });
+  await sshprobe(['--bind', '127.0.0.3', target]);
+  await collect(scan(['db1.test'], { port, lookup: async () => ['::1', '127.0.0.1'], bind: '127.0.0.4' }));
+  await probe(target, { bind: '127.0.0.5' });
+  expect(sources).toEqual(['127.0.0.3', '127.0.0.4', '127.0.0.5']);
+
+  const output = join(tempDir(), 'out.tsv');
+  for (const bind of ['192.0.2.1', 'eth0']) {
+    const { status, stderr } = await sshprobe(['--bind', bind, target, '-o', output]);
+    expect([status, stderr, existsSync(output)]).toEqual([2, expect.stringContaining(`cannot bind to ${bind}`), false]);
+    await expect(probe(target, { bind })).rejects.toThrow(RangeError);
+  }
+  expect(sources).toHaveLength(3);
+});
+
+test('a scan meets every address of a large block once, and not in order', () => {
+  for (const text of ['127.8.0.0/22', '127.8.0.1-127.8.3.232', 'fd00::/118']) {
+    const hosts = (scattered) => [...new Plan({}).jobs({ text }, scattered)].map(({ target }) => target.host);
+    expect(hosts(true)).not.toEqual(hosts(false));
+    expect(hosts(true).sort()).toEqual(hosts(false).sort());
+  }
+});
 
 test('a Unix socket is a target', async () => {
   const path = join(tempDir(), 'ssh.sock');

@@ -42,6 +42,7 @@ export class ScanLog {
   #messages: Text[] = [];
   /** Records from before that lack the keys which this run asks for. */
   #keyless = 0;
+  #unsure = 0;
 
   constructor(options: LogOptions) {
     this.#options = options;
@@ -59,9 +60,9 @@ export class ScanLog {
   async write(outcomes: Outcome[], output: Output): Promise<void> {
     const { format, visible, verbose, answered } = this.#options;
     let rows = '';
-    for (const { job, record } of outcomes) {
+    for (const { job, record, unsure } of outcomes) {
       const { error, target } = record;
-      if (job.swept) record.swept = true;
+      if (unsure) this.#unsure++;
       const shown = !answered || record.version !== null || error?.code === 'throttled';
       this.summary.add(record);
       const offences = this.#judge(record, visible && shown);
@@ -90,10 +91,14 @@ export class ScanLog {
   }
 
   /** Prints the summary and the policy's verdict, and returns the exit status. */
-  async finish(withSummary: boolean, complete: boolean): Promise<number> {
+  async finish(withSummary: boolean, complete: boolean, slowdowns: string[] = []): Promise<number> {
     const { policy } = this.#options;
     sumUpWarnings();
-    const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr)) : [])];
+    const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr), slowdowns) : [])];
+    if (this.#unsure > 0)
+      lines.push(
+        `sshprobe: the network dropped so many SYNs that hosts may have been missed, at ${this.#unsure} of the silent addresses`,
+      );
     if (this.#keyless > 0)
       lines.push(`sshprobe: ${this.#keyless} of the records from before were made without --all-keys, and stay so`);
     let status = EXIT.ok;

@@ -4,11 +4,14 @@ import { softwareOf } from '../audit/formats.js';
 import { SharedKeys } from '../audit/shared-keys.js';
 import type { ProbeRecord } from '../client/record.js';
 import { bold, colour, columns, dim, join, span, type Text } from '../common/spans.js';
+import type { Progress } from '../scan/connections.js';
 import { methodStyle } from './host-rows.js';
 
 /** Servers choose the names, so the counts of all further ones go together. */
 const MAX_NAMES = 1000;
 const SHOWN = 12;
+/** The pace is taken over this long. */
+const PACE_MS = 10_000;
 
 const counter = (): Map<string, number> => new Map();
 const number = (n: number): string => String(Math.round(n)).replace(/\B(?=(\d{3})+$)/g, ',');
@@ -26,6 +29,7 @@ export class Summary {
   #answered = 0;
   #earlier = 0;
   readonly #started = performance.now();
+  readonly #samples = [{ at: this.#started, dialled: 0 }];
   readonly #counts = { Methods: counter(), Software: counter(), Findings: counter(), Failures: counter() };
 
   readonly #keys: SharedKeys | undefined;
@@ -56,19 +60,27 @@ export class Summary {
     this.#keys?.add(record);
   }
 
-  progress(width: number): Text {
-    const rate = ((this.#total - this.#earlier) * 1000) / (performance.now() - this.#started);
+  /** Silent addresses are reported long after they are tried, so the pace is that at which probes start. */
+  progress(width: number, { dialled, open }: Progress): Text {
+    const now = performance.now();
+    this.#samples.push({ at: now, dialled });
+    while ((this.#samples[1]?.at ?? now) < now - PACE_MS) this.#samples.shift();
+    const since = this.#samples[0] ?? { at: 0, dialled };
+    const rate = ((dialled - since.dialled) * 1000) / (now - since.at);
     const speed = `${rate < 10 ? rate.toFixed(1) : number(rate)}/s`;
     if (this.#expected === undefined) return dim(`${number(this.#total)} probed  ${speed}`);
     const all = Math.max(Math.round(this.#expected), this.#total, 1);
-    const left = rate > 0 ? `  ${duration(((all - this.#total) * 1000) / rate)} left` : '';
+    const left =
+      rate > 0
+        ? `  ${duration(((Math.max(all - this.#total - open, 0) + Math.min(open, rate * 5)) * 1000) / rate)} left`
+        : '';
     const figures = ` ${number(this.#total)}/${number(all)}  ${speed}${left}`.slice(0, width - 1);
     const room = Math.min(30, width - 1 - figures.length);
     const filled = Math.round((room * this.#total) / all);
     return [colour('cyan', '█'.repeat(filled)), dim('░'.repeat(room - filled)), figures];
   }
 
-  lines(width: number): Text[] {
+  lines(width: number, slowdowns: string[]): Text[] {
     const resumed = this.#earlier > 0 ? ` (${number(this.#earlier)} from before)` : '';
     const probes = `${number(this.#total)} ${this.#total === 1 ? 'probe' : 'probes'}${resumed}`;
     const outcome = `${number(this.#answered)} answered, ${number(this.#total - this.#answered)} failed`;
@@ -86,6 +98,7 @@ export class Summary {
       const keys = `${number(shared.fingerprints.size)} shared host ${shared.fingerprints.size === 1 ? 'key' : 'keys'}`;
       details.push(...columns(0, dim('Keys'), 10, `${keys}, on ${number(shared.hosts)} hosts`, width));
     }
+    for (const reason of slowdowns) details.push(...columns(0, dim('Slowed'), 10, reason, width));
     return ['', bold(`${probes} in ${duration(performance.now() - this.#started)}: ${outcome}`), ...details];
   }
 }

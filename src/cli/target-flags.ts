@@ -10,6 +10,7 @@ import { SshError } from '../wire/error.js';
 import { quote } from '../wire/text.js';
 import { warn, warnOf } from './console.js';
 import { checkApart } from './output-file.js';
+import { sizeThreadPool } from './tuning.js';
 
 export interface TargetFlags extends ReadOptions {
   file?: string[];
@@ -69,6 +70,7 @@ export async function planScan(targets: string[], flags: TargetFlags) {
     throw new RangeError('standard input cannot be read twice');
   const [inputs, exclusions] = [paths.map(openInput), (flags.excludeFile ?? []).map(openInput)];
   checkApart(flags.output, [...inputs, ...exclusions]);
+  sizeThreadPool(targets, inputs);
 
   let resolve: ((entry: Entry) => Entry) | undefined;
   if (flags.sshConfig !== undefined) {

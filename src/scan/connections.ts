@@ -15,7 +15,7 @@ import { Pacer, type Ticket } from './pacing.js';
 import { MODEST } from './path.js';
 import type { Probes } from './probes.js';
 import { Slots } from './slots.js';
-import { type Knock, RESEND_MS, Throttle } from './throttle.js';
+import { type Knock, MAX_TRIES, RESEND_MS, Throttle } from './throttle.js';
 
 export interface ConnectionOptions extends Omit<ProbeOptions, 'user' | 'port'>, NetworkOptions {
   /** Probes in flight, at most. */
@@ -42,6 +42,11 @@ export interface Route {
   unsure?: boolean;
 }
 
+export interface Progress {
+  dialled: number;
+  open: number;
+}
+
 /** One try at a connection. */
 class Call implements Attempt {
   readonly started = Date.now();
@@ -51,8 +56,8 @@ class Call implements Attempt {
   fault: SshError | undefined;
   /** Nothing came back. */
   silent = false;
-  /** Many handshakes were under way beside it. */
-  crowded = false;
+  /** The handshakes under way at the start of its own or at the end, whichever is more. */
+  beside = 0;
 
   constructor(
     readonly lifetime: Lifetime,
@@ -65,7 +70,6 @@ class Call implements Attempt {
   }
 }
 
-const MAX_TRIES = 4;
 /** How often we try for what has run out, and how long: a closed connection keeps its port for a minute. */
 const SHORTAGE_MS = { step: 100, most: 75_000 };
 
@@ -86,6 +90,7 @@ export class Connections {
   readonly #held: { ripe: (now: number) => boolean; go: () => void }[] = [];
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
+  #dialled = 0;
   #handshakes = 0;
   #lastSocket = performance.now();
   #loading: Promise<unknown> | undefined;
@@ -108,13 +113,18 @@ export class Connections {
     });
   }
 
+  /** How many probes have been dialled, retries too, and how many of them are not over. */
+  get progress(): Progress {
+    return { dialled: this.#dialled, open: this.#sockets.used - this.#queue.length + this.#held.length };
+  }
+
   /** Why the scan went slower than it could have. */
   get slowdowns(): string[] {
     const { repeated, crowded, short } = this.#troubles;
     const { lowest } = this.#throttle;
     return [
       lowest < Infinity &&
-        `the network dropped new connections, so they were cut to ${Math.round(lowest)} SYNs a second`,
+        `the network dropped new connections, so they were cut to about ${Number(lowest.toPrecision(2))} SYNs a second`,
       repeated > 0 &&
         `${repeated} silent ${repeated === 1 ? 'address was' : 'addresses were'} tried again, in case SYNs were lost`,
       crowded && 'handshakes timed out while many were under way, so they were made again, fewer at a time',
@@ -152,22 +162,23 @@ export class Connections {
       this.#sockets.give();
       if (call.ticket) this.#pacer?.leave(call.ticket, result.session?.transport.facts.version, result.fault);
 
-      const { knock, crowded } = call;
+      const { knock } = call;
       const lull = this.ifShort(result.fault);
       if (lull) await lull;
       else if (call.silent) {
         silences = [...silences, knock];
         await this.#verdict(knock);
-        if (!this.#throttle.doubts(silences)) return result;
-        route.unsure = ++tries > MAX_TRIES;
-        if (route.unsure) return result;
+        const verdict = this.#throttle.judge(silences);
+        route.unsure = verdict === 'unsure';
+        if (verdict !== 'again') return result;
+        tries++;
         if (silences.length === 1) this.#troubles.repeated++;
       } else {
+        if (result.fault?.code !== 'timeout') return result;
         // Lost SYNs may have used up its time, or our own traffic may have filled a narrow link.
-        const hindered = result.fault?.code === 'timeout' && (crowded || (knock.dropped ?? 0) > 0);
-        if (!hindered || ++tries > MAX_TRIES) return result;
-        if (crowded) this.#probes.slots.shrink(Math.max(MODEST / 2, this.#handshakes / 2));
+        const crowded = this.#throttle.crowded(knock, performance.now(), call.beside);
         this.#troubles.crowded ||= crowded;
+        if (!(crowded || knock.dropped) || ++tries > MAX_TRIES) return result;
       }
     }
   }
@@ -181,6 +192,7 @@ export class Connections {
     const knock = await this.#turn(again);
     const call = new Call(this.#probes.lifetime(route.spent), knock, ticket);
     route.spent = 0;
+    if (asks) this.#dialled++;
     // A socket that only waits for TCP is cheap, so it lends its slot.
     if (this.#lends) this.#probes.slots.give();
     return new Promise((resolve, reject) => {
@@ -214,9 +226,9 @@ export class Connections {
     const session = new Session({ ...route.platform, open: async () => stream }, this.#options, offer, lifetime);
     session.address = route.reached = address;
     if (ticket) session.transport.onHostKey = () => this.#pacer?.identify(ticket, session.transport.facts);
-    call.crowded = ++this.#handshakes > MODEST;
+    call.beside = ++this.#handshakes;
     const result = await visit(session, route.target, work, started);
-    if (this.#handshakes-- > MODEST) call.crowded = true;
+    call.beside = Math.max(call.beside, this.#handshakes--);
     return result;
   }
 

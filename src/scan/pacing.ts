@@ -14,8 +14,8 @@ import { Slots } from './slots.js';
 
 const MAX_IN_FLIGHT = 4;
 const LIMIT_MS = 15_000;
-/** A connection that asks nothing; an answer, at worst for an unknown user; a hang-up, as for RefuseConnection. */
-const PRICE_MS = { key: 1000, answer: 5000, refusal: 10_000 };
+/** Most connections cost 1 s, and one for an unknown user 5. A hang-up after a request may be RefuseConnection. */
+const PRICE_MS = { usual: 5000, refusal: 10_000 };
 /** Added to a wait, since the server starts its clock a little after we hang up. */
 const MARGIN_MS = 250;
 /**
@@ -63,9 +63,9 @@ function hasPenalties(version: string): boolean {
   return major === undefined ? version.includes('OpenSSH') : Number(major) * 100 + Number(minor) >= 908;
 }
 
-/** How long a server that said `throttled` is left alone. A penalty holds until a balance of over 15 s has drained. */
+/** How long a server that said `throttled` is left alone. A penalty holds until its whole balance has drained. */
 export function restAfter({ message }: SshError): number {
-  return message.includes('MaxStartups') ? 5000 : LIMIT_MS + PRICE_MS.answer;
+  return message.includes('MaxStartups') ? 5000 : LIMIT_MS + PRICE_MS.refusal + 1000;
 }
 
 export class Pacer {
@@ -76,7 +76,7 @@ export class Pacer {
 
   /** `place` names the listener. `asks` is whether the connection will send a request for a user. */
   enter(place: string, asks: boolean): Ticket {
-    const worst = asks ? PRICE_MS.refusal : PRICE_MS.key;
+    const worst = asks ? PRICE_MS.refusal : PRICE_MS.usual;
     const listener = this.#use(place);
     const queued = listener.slots.take();
     const ticket: Ticket = { listener, worst, turn: undefined, held: undefined };
@@ -98,7 +98,7 @@ export class Pacer {
 
   leave({ listener, worst, held }: Ticket, version: string | null | undefined, fault: SshError | undefined): void {
     const now = performance.now();
-    const price = held ? Math.min(worst, fault ? PRICE_MS.refusal : PRICE_MS.answer) : PRICE_MS.key;
+    const price = held && fault ? worst : PRICE_MS.usual;
     for (const balance of listener.shared ? [listener, listener.shared] : [listener]) {
       const rested = fault?.code === 'throttled' ? now + restAfter(fault) + LIMIT_MS - PRICE_MS.refusal : 0;
       const charged = version && hasPenalties(version) ? Math.max(balance.clearAt, now) + price : 0;

@@ -24,6 +24,7 @@ const LOSSES = [
   [0.1, 0.009],
   [0.25, 0.0009],
   [0.5, 0.0001],
+  [0.85, 0.0001],
 ] as const;
 /** The chances, at each answer, that the path has changed, and that its limit is gone. No guess is ruled out for good. */
 const [CHANGED, LIFTED] = [1e-5, 1e-3];

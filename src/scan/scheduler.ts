@@ -28,6 +28,8 @@ export interface ScheduleOptions extends ConnectionOptions {
 export interface Outcome {
   job: Job;
   record: ProbeRecord;
+  /** It was silent, but so many SYNs were lost that a host may be there. */
+  unsure: boolean;
 }
 
 /** Where the network's drops can be seen, and where they cannot. */
@@ -45,12 +47,12 @@ function mayPass({ code, message }: SshError): boolean {
 }
 
 export class Scheduler {
+  readonly connections: Connections;
   readonly #plan: Plan;
   readonly #options: ScheduleOptions;
   readonly #isDone: (job: Job) => boolean;
   readonly #platform: Platform;
   readonly #probes: Probes;
-  readonly #connections: Connections;
   readonly #changes = new Notifier();
   readonly #outcomes: Outcome[] = [];
   #failure: { error: unknown } | undefined;
@@ -72,12 +74,7 @@ export class Scheduler {
     this.#isDone = isDone;
     this.#platform = nodePlatform(options);
     this.#probes = new Probes(concurrency, timeout, signal);
-    this.#connections = new Connections(options, this.#probes);
-  }
-
-  /** Why the scan went slower than it could have, a line for each reason. */
-  get slowdowns(): string[] {
-    return this.#connections.slowdowns;
+    this.connections = new Connections(options, this.#probes);
   }
 
   /** Gives the outcomes that are ready, as often as there are some. Leaving the loop ends every probe. */
@@ -126,7 +123,7 @@ export class Scheduler {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
           if (probes.scan.reason) return;
           if (!job || this.#isDone(job)) continue;
-          if (++started === 5 && descriptorShortage(768)) await this.#connections.preload();
+          if (++started === 5 && descriptorShortage(768)) await this.connections.preload();
           if (started % STARTS_PER_TURN === 0) await new Promise(setImmediate);
           while (probes.parked >= MAX_PARKED && !probes.scan.reason) await this.#changes.wait();
           await this.#start(job);
@@ -145,13 +142,16 @@ export class Scheduler {
     // Most addresses of a block are silent. They are dialled before the rest of a probe takes any memory.
     const done =
       route && !this.#isName(route.target)
-        ? this.#connections.dial(route).then((first) => this.#persist(job, { ...route, first }))
+        ? this.connections.dial(route).then((first) => this.#persist(job, Object.assign(route, { first })))
         : this.#persist(job, route);
-    done.then((result) => this.#report(job, result), this.#crash);
+    done.then((result) => this.#report(job, result, route?.unsure), this.#crash);
   }
 
-  #report(job: Job, result: ProbeResult | undefined): void {
-    if (result) this.#outcomes.push({ job, record: result.record });
+  #report(job: Job, result: ProbeResult | undefined, unsure = false): void {
+    if (result?.record.error && unsure)
+      result.record.error.message += ', but so many SYNs are lost that a host may be there';
+    else if (result && job.swept) result.record.swept = true;
+    if (result) this.#outcomes.push({ job, record: result.record, unsure });
     else this.#probes.slots.give();
     this.#finish();
   }
@@ -174,7 +174,7 @@ export class Scheduler {
   #routeOf(job: Job): Route | undefined {
     const { target } = job;
     if (target instanceof SshError || barrier(job, this.#routed)) return undefined;
-    return { platform: this.#platform, target, place: `${target.host} ${target.port}`, spent: 0 };
+    return { platform: this.#platform, target, place: `${target.host} ${target.port}`, spent: 0, first: undefined };
   }
 
   /** Tries until there is an answer, a lasting fault, or no retry left. Undefined if the job turns out to be none. */
@@ -187,18 +187,14 @@ export class Scheduler {
       let result = this.#isName(target) ? await this.#resolve(job, route) : undefined;
       if (result === null) return undefined;
       result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, asks) =>
-        this.#connections.connect(route, offer, work, asks),
+        this.connections.connect(route, offer, work, asks),
       );
       const { fault } = result;
-      const lull = this.#connections.ifShort(fault);
+      const lull = this.connections.ifShort(fault);
       if (lull) await lull;
       else if (fault && mayPass(fault) && retry < (options.retries ?? 0)) {
         const first = fault.code === 'throttled' ? restAfter(fault) : BACKOFF_MS.first;
         await this.#probes.rest(Math.min(first * 2 ** retry++, BACKOFF_MS.most));
-      } else if (fault && route.unsure) {
-        job.swept = false; // Nobody may be there, but that is not known.
-        fault.message += ', but the network drops so many SYNs that a host may be there';
-        return failed(result.record, fault);
       } else return result;
     }
     return undefined;

@@ -30,8 +30,8 @@ export interface ThrottleOptions {
 }
 
 export const CEILING = 2000;
-/** At the ceiling, this many wait out the default timeout. */
-const MAX_WINDOW = 10_000;
+/** Each waiting socket takes about 5 kB. */
+const MAX_WINDOW = 8000;
 /** TCP's first retransmit (RFC 6298 §2.1). */
 export const RESEND_MS = 1000;
 /** Prompt answers come in before late ones. To be a fair sample, each is weighed only when it is this old. */
@@ -44,6 +44,9 @@ const ALARM = 0.3;
 const [RISK, DOUBT] = [0.1, 1e-3];
 /** Silence is judged when so many more answers are weighed, but no sooner and no later than these times. */
 const HOLD = { answers: 12, least: 1500, most: 10_000 };
+/** An answer that takes this much longer than the fastest has met a full link. So many handshakes fill none. */
+const [QUEUED_MS, FEW] = [400, 8];
+export const MAX_TRIES = 4;
 /** So few connections start at once, and are no load. */
 const BURST = 32;
 
@@ -61,13 +64,16 @@ export class Throttle {
   #count = 0;
   #weighed = 0;
   #next = -Infinity;
-  /** Running means: the SYNs that a knock costs, and the share of answers that are late. */
+  /** Running means: the SYNs that a knock costs, and the shares of answers that are late, and that sat in a queue. */
   #cost = 1;
   #late = 0;
+  #queued = 0;
   #fastest = Infinity;
   /** The latest address that answered promptly, and the window that it opened. */
   #witness = { number: 0, window: 0 };
   #alarmUntil = 0;
+  /** What is left of the window if handshakes fill the link, and when that was last cut. */
+  readonly #narrow = { window: Infinity, at: -Infinity };
 
   constructor(options: ThrottleOptions) {
     this.#options = options;
@@ -79,9 +85,13 @@ export class Throttle {
   }
 
   #window(now: number): number {
-    if (this.#options.blind) return Infinity;
+    if (this.#options.blind) return this.#narrow.window;
     const bold = this.#count - this.#witness.number < REACH && now > this.#alarmUntil;
-    return Math.min(this.#limit, Math.max(this.#base, bold ? Math.min(this.#witness.window, MAX_WINDOW) : 0));
+    return Math.min(
+      this.#limit,
+      this.#narrow.window,
+      Math.max(this.#base, bold ? Math.min(this.#witness.window, MAX_WINDOW) : 0),
+    );
   }
 
   /** Milliseconds to wait before asking again; 0 if a connection may start. */
@@ -116,9 +126,20 @@ export class Throttle {
     this.#fastest = Math.min(this.#fastest, now - knock.at);
     knock.dropped = Math.floor((now - knock.at - this.#fastest) / RESEND_MS + 0.1);
     this.#late += (Math.min(1, knock.dropped) - this.#late) / 8;
+    this.#queued += (Number(now - knock.at - this.#fastest > QUEUED_MS) - this.#queued) / 32;
     if (knock.dropped === 0) {
+      this.#narrow.window += 0.05;
       this.#witness = { number: Math.max(this.#witness.number, knock.number), window: GROWTH * this.#load };
     } else if (this.#late > ALARM) this.#alarmUntil = Math.max(this.#alarmUntil, knock.at + SETTLE_MS);
+  }
+
+  /** A handshake timed out, with so many beside it. Gives true, and narrows the window, if they may be to blame. */
+  crowded(knock: Knock, now: number, handshakes: number): boolean {
+    const narrow = this.#narrow;
+    if (knock.at <= narrow.at) return true;
+    if (handshakes <= (this.#queued > ALARM ? FEW : MODEST)) return false;
+    [narrow.window, narrow.at] = [Math.max(FEW, Math.min(narrow.window, knock.firstLoad, handshakes) / 4), now];
+    return true;
   }
 
   /** Returns a test of whether a silence that ends now can be judged yet: later answers may show that SYNs were lost. */
@@ -133,21 +154,17 @@ export class Throttle {
     };
   }
 
-  /** Whether a live host could well have missed all these knocks. Each further one must be worth less. */
-  doubts(knocks: readonly Knock[]): boolean {
-    if (this.#options.blind) return false;
+  /** What to make of an address that met all these knocks with silence. Each further one is harder to ask for. */
+  judge(knocks: readonly Knock[]): 'silent' | 'again' | 'unsure' {
+    if (this.#options.blind) return 'silent';
     // Far past the last answer, a firewall could be dropping everything.
     const seen = knocks.filter(({ number, load }) => number <= this.#witness.number + REACH || load <= this.#base);
     this.#path ??= new Path(this.#base);
     // Every system sends a SYN at 0, 1 and 3 s, and some send more.
     const syns = this.#options.timeout > 3 * RESEND_MS ? 3 : 2;
-    return (
-      this.#path.missed(
-        seen.map(({ load }) => load),
-        syns,
-      ) >
-      DOUBT * 3 ** (knocks.length - 1)
-    );
+    const loads = seen.map(({ load }) => load);
+    if (this.#path.missed(loads, syns) <= DOUBT * 3 ** (knocks.length - 1)) return 'silent';
+    return knocks.length < MAX_TRIES ? 'again' : 'unsure';
   }
 
   #advance(now: number): void {

@@ -26,6 +26,7 @@ export const INSTALLED = {
   paramiko: () => succeeds(PYTHON, '-c', 'import paramiko'),
   nss_wrapper: () =>
     spawnSync('true', { env: { ...process.env, LD_PRELOAD: 'libnss_wrapper.so' } }).stderr?.length === 0,
+  namespaces: () => which('ip') && existsSync('/dev/net/tun') && succeeds('unshare', '--net', '--mount', PYTHON, '-V'),
   runtimes: () => existsSync(join(ROOT, 'test/runtimes/node_modules')),
 };
 

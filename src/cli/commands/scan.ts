@@ -18,6 +18,7 @@ import { type NetworkFlags, withRoute } from '../network.js';
 import { formatOfFile, openOutput, readEarlier, standardOutput } from '../output-file.js';
 import { ScanLog, unprobed } from '../scan-log.js';
 import { planScan, type TargetFlags } from '../target-flags.js';
+import { keepHeapSmall } from '../tuning.js';
 
 type FormatName = keyof typeof FORMATS | 'table' | 'html';
 type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
@@ -120,8 +121,10 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const output = path === undefined ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort());
     const live = process.stderr.isTTY && process.env.TERM !== 'dumb';
-    const redraw = (): void => showStatus(log.summary.progress(columnsOf(process.stderr)));
+    const redraw = (): void =>
+      showStatus(log.summary.progress(columnsOf(process.stderr), scheduler.connections.progress));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
+    keepHeapSmall();
     let complete = false;
     try {
       if (format.head) await output.write(format.head);
@@ -140,7 +143,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
         return policy ? log.finish(false, false) : EXIT.ok;
       }
     }
-    const status = await log.finish(summed, complete);
+    const status = await log.finish(summed, complete, scheduler.connections.slowdowns);
     return complete ? status : EXIT.interrupted;
   });
 }

@@ -58,8 +58,10 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .option('-v, --verbose', "each failure's cause on standard error")
     .optionsGroup('Speed:')
     .option('-t, --timeout <seconds>', 'for one whole probe (default: 5)', seconds)
-    .option('-c, --concurrency <n>', 'probes in flight (default: 256)', (text) => positive(String(count(text))))
-    .option('--rate <n>', 'probes started a second', positive)
+    .option('-c, --concurrency <n>', 'probes in flight, at most (default: what the network bears)', (text) =>
+      positive(String(count(text))),
+    )
+    .option('--rate <n>', 'new connections a second, at most (default: 2000)', positive)
     .option('--retries <n>', 'further tries after a fault that may pass', count)
     .option('--no-pacing', 'no limits for each server; this can lock you out');
   withLogin(scan).action(async (targets, flags) => {
