@@ -1,4 +1,4 @@
-// Whole processes on one core, timed by the kernel's own account.
+// Whole processes on one core unless told, timed by the kernel's own account.
 
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,11 +8,11 @@ const report = join(tempDir(), 'time');
 /** Nothing of the user's environment, such as NODE_OPTIONS, may weigh on a run. */
 export const BARE = { ...Object.fromEntries(Object.keys(process.env).map((name) => [name])), PATH: process.env.PATH };
 
-export async function measure(command, input) {
-  const args = ['-f', '%U %S %M', '-o', report, 'taskset', '-c', '0', ...command];
+export async function measure(command, input, cores = '0') {
+  const args = ['-f', '%U %S %M %e', '-o', report, 'taskset', '-c', cores, ...command];
   const result = await execute('/usr/bin/time', args, { input, env: BARE });
-  const [user, system, kilobytes] = readFileSync(report, 'utf8').trim().split('\n').at(-1).split(' ').map(Number);
-  return { ...result, seconds: user + system, megabytes: (kilobytes * 1024) / 1e6 };
+  const [user, system, kilobytes, wall] = readFileSync(report, 'utf8').trim().split('\n').at(-1).split(' ').map(Number);
+  return { ...result, wall, seconds: user + system, megabytes: (kilobytes * 1024) / 1e6 };
 }
 
 /** The median of each contender's figures. They take turns, so that a slow spell of the machine hits all alike. */

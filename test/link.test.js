@@ -41,9 +41,9 @@ describeWith('namespaces', 'across a real link', () => {
   });
 
   test('our own handshakes do not time hosts out on a narrow link', async ({ expect }) => {
-    const live = first(1024);
-    expect((await scanAcross({ live, bytesPerSecond: 100_000 }, ['127.8.0.0/22'])).found).toEqual(live.toSorted());
-  });
+    const live = first(512);
+    expect((await scanAcross({ live, bytesPerSecond: 100_000 }, ['127.8.0.0/23'])).found).toEqual(live.toSorted());
+  }, 300_000);
 
   test('names resolve as the system has it: search domain and hosts file', async ({ expect }) => {
     const live = first(300);

@@ -45,7 +45,7 @@ const [RISK, DOUBT] = [0.1, 1e-3];
 /** Silence is judged when so many more answers are weighed, but no sooner and no later than these times. */
 const HOLD = { answers: 12, least: 1500, most: 10_000 };
 /** An answer that takes this much longer than the fastest has met a full link. So many handshakes fill none. */
-const [QUEUED_MS, FEW] = [400, 8];
+const [QUEUED_MS, FEW] = [400, 16];
 export const MAX_TRIES = 4;
 /** So few connections start at once, and are no load. */
 const BURST = 32;
@@ -85,7 +85,7 @@ export class Throttle {
   }
 
   #window(now: number): number {
-    if (this.#options.blind) return this.#narrow.window;
+    if (this.#options.blind) return Infinity;
     const bold = this.#count - this.#witness.number < REACH && now > this.#alarmUntil;
     return Math.min(
       this.#limit,
@@ -137,8 +137,8 @@ export class Throttle {
   crowded(knock: Knock, now: number, handshakes: number): boolean {
     const narrow = this.#narrow;
     if (knock.at <= narrow.at) return true;
-    if (handshakes <= (this.#queued > ALARM ? FEW : MODEST)) return false;
-    [narrow.window, narrow.at] = [Math.max(FEW, Math.min(narrow.window, knock.firstLoad, handshakes) / 4), now];
+    if (handshakes <= FEW || this.#queued <= ALARM) return false;
+    [narrow.window, narrow.at] = [Math.max(FEW, Math.min(narrow.window, knock.firstLoad) / 4), now];
     return true;
   }
 

@@ -58,6 +58,7 @@ export async function startLink({ live, roundTripMs = 50, loss = 0, synLimit = 0
 
   return {
     near: near.inside,
+    far: far.inside,
     /** Starts a server on the far side, and waits until its output matches `ready`. */
     serve: (command, ready) => keep(far.inside(...command), ready),
     close() {

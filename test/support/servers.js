@@ -33,7 +33,7 @@ export const INSTALLED = {
 /** `config` comes before the defaults, and so wins; a `Match` block goes in `match`. */
 export async function startOpenSsh(
   config = [],
-  { hostKeys = [makeKey()], authorized = [], match = [], ten = false, env } = {},
+  { hostKeys = [makeKey()], authorized = [], match = [], ten = false, env, host = '127.0.0.1', wrap = Array.of } = {},
 ) {
   const root = ten ? TRIXIE : '';
   const folder = tempDir(ten ? join(root, 'tmp') : undefined);
@@ -47,7 +47,7 @@ export async function startOpenSsh(
   const server = await startOnPort((port) => {
     const lines = [
       ...config,
-      `ListenAddress 127.0.0.1:${port}`,
+      `ListenAddress ${host}:${port}`,
       ...hostKeys.map((_, index) => `HostKey ${inside}/host${index}`),
       `AuthorizedKeysFile ${inside}/authorized`,
       `SetEnv HOME=${inside}`,
@@ -56,7 +56,8 @@ export async function startOpenSsh(
       ...match,
     ];
     writeFileSync(join(folder, 'config'), `${lines.join('\n')}\n`);
-    return start(sshd[0], [...sshd.slice(1), '-D', '-e', '-f', `${inside}/config`], /Server listening/, { env });
+    const [command, ...args] = wrap(...sshd, '-D', '-e', '-f', `${inside}/config`);
+    return start(command, args, /Server listening/, { env });
   });
   return { ...server, hostKeys, hostKey: hostKeys[0].fingerprint, login: `${USER}@${server.target}` };
 }
