@@ -1,11 +1,11 @@
-// How long Chromium takes to open the report of 10,000 hosts with three keys each: node bench/report.js
+// How long Chromium takes to open the report of 10,000 hosts with three keys each.
 
 import { createHash } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { openBrowser } from '../test/support/browser.js';
-import { cleanUp, ROOT, sshprobe, tempDir } from '../test/support/system.js';
+import { ROOT, sshprobe, tempDir } from '../test/support/system.js';
 import { medians, printTable } from './measure.js';
 
 const HOSTS = 10_000;
@@ -50,4 +50,3 @@ printTable(
   [[`${HOSTS} hosts`, (statSync(path).size / 1e6).toFixed(1), (ms / 1000).toFixed(2)]],
 );
 await browser.close();
-cleanUp();

@@ -5,8 +5,8 @@ import { cpus } from 'node:os';
 import { buildSync } from 'esbuild';
 import { INSTALLED, startWithKey, USER } from '../test/support/servers.js';
 import { BIN, cleanUp, ROOT, start, which } from '../test/support/system.js';
-import { startDelay } from './delay.js';
 import { BARE, measure, medians, printTable } from './measure.js';
+import { large, network, trips } from './network.js';
 import { buildGo, check, PROBERS, peerScript } from './probers.js';
 
 const installed = Object.keys(PROBERS).filter((name) => PROBERS[name]);
@@ -30,6 +30,8 @@ async function loadServer() {
 
 const openSsh = async () =>
   INSTALLED.openssh() ? startWithKey(['KbdInteractiveAuthentication no']) : missing('OpenSSH');
+
+const link = () => (INSTALLED.namespaces() && PROBERS.Go) || missing('Go, or the right to make network namespaces');
 
 async function rate(port) {
   const perProbe = async (name) => {
@@ -59,16 +61,6 @@ async function memory(port) {
     (value / mb[20000]).toFixed(2),
   ]);
   printTable('Peak memory', ['MB', 'ratio'], rows);
-}
-
-async function trips(server) {
-  const relay = await startDelay(server.port);
-  const rows = [];
-  for (const name of installed) {
-    await probeAll(name, ['127.0.0.1'], relay.port);
-    rows.push([name, relay.trips().toFixed(1)]);
-  }
-  printTable("Round trips to OpenSSH, TCP's included", ['round trips'], rows);
 }
 
 async function startup({ target }) {
@@ -129,11 +121,14 @@ function size() {
 
 /** Each part, and the server that it needs. */
 const PARTS = {
+  network: [network, link],
+  large: [large, link],
+  trips: [trips, link],
   rate: [rate, loadServer],
-  trips: [trips, openSsh],
   startup: [startup, openSsh],
   memory: [memory, loadServer],
   output: [output, openSsh],
+  report: [() => import('./report.js'), () => which('chromium') || missing('Chromium')],
   size: [size, () => true],
 };
 
@@ -141,12 +136,12 @@ const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PAR
 process.on('exit', cleanUp).on('SIGINT', () => process.exit(130));
 if (!wanted.every((name) => name in PARTS)) throw new Error(`the parts are ${Object.keys(PARTS).join(', ')}`);
 if (!which('taskset') || !which('time') || cpus().length < 2) throw new Error('needs Linux, GNU time and two cores');
-// The servers, and this script, keep off the core that is measured.
-execFileSync('taskset', ['-apc', '1', String(process.pid)]);
 console.log(`Node ${process.versions.node}, ${cpus()[0].model}`);
 for (const name of Object.keys(PROBERS)) if (!PROBERS[name]) missing(name);
 for (const name of wanted) {
   const [part, startServer] = PARTS[name];
+  // On loopback the servers, and this script, keep off the core that is measured.
+  execFileSync('taskset', ['-apc', [loadServer, openSsh].includes(startServer) ? '1' : '0,1', String(process.pid)]);
   const server = await startServer();
   if (server) await part(server);
 }
