@@ -124,26 +124,6 @@ test.each([
   expect([...decode({ value: codec }, bytes(wire), 'example').value]).toEqual([...value]);
 });
 
-test.each(['ed25519', 'ec', 'rsa'])('each of many %s checks at once gets its own verdict', async (type) => {
-  const { publicKey, privateKey } = generateKeyPairSync(type, {
-    namedCurve: 'P-256',
-    modulusLength: 1024,
-    publicKeyEncoding: { format: 'jwk' },
-  });
-  const [x, y, n, e] = [...'xyne'].map((name) => Buffer.from(publicKey[name] ?? '', 'base64url'));
-  const check = {
-    ed25519: (...signed) => nodeCrypto.ed25519Verify(x, ...signed),
-    ec: (...signed) => nodeCrypto.ecdsaVerify({ curve: 'P-256', x, y }, 'sha256', ...signed),
-    rsa: (...signed) => nodeCrypto.rsaVerify({ n, e }, 'sha256', ...signed),
-  }[type];
-  const signer = { key: privateKey, dsaEncoding: 'ieee-p1363' };
-  const good = Array.from({ length: 120 }, (_, i) => i % 3 !== 0);
-  const verdicts = good.map((right, i) =>
-    check(Buffer.of(right ? i : i + 1), sign(type === 'ed25519' ? null : 'sha256', Buffer.of(i), signer)),
-  );
-  expect(await Promise.all(verdicts)).toEqual(good);
-});
-
 test("DSA accepts OpenSSL's signatures, and none that is changed or out of range", async () => {
   const { publicKey, privateKey } = generateKeyPairSync('dsa', { modulusLength: 1024, divisorLength: 160 });
   const [algorithm, bits] = readDer(readDer(publicKey.export({ type: 'spki', format: 'der' }))[0].content);

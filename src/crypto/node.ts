@@ -1,7 +1,6 @@
 // The provider on node:crypto. Whatever that module lacks in this runtime comes from the portable provider.
 
 import crypto from 'node:crypto';
-import os from 'node:os';
 import { concat, fromLatin1 } from '../wire/bytes.js';
 import { ed25519SignerTrial, ed25519VerifyTrial, firstWorking, orElse, provedOnce, x25519Trial } from './fallback.js';
 import { toJwk, toPkcs8 } from './jwk.js';
@@ -80,25 +79,6 @@ function x25519Share(privateKey: crypto.KeyObject): KeyShare {
   };
 }
 
-/** A process that makes only a few checks is spared the start of libuv's threads. */
-let checksBeforePool = 32;
-let cores: number | undefined;
-
-/** A signature's check is the largest sum in a probe. A scan hands it to another core, if there is one. */
-async function check(
-  hash: HashName | null,
-  data: Uint8Array,
-  key: Parameters<typeof crypto.verify>[2],
-  signature: Uint8Array,
-): Promise<boolean> {
-  if (checksBeforePool > 0) checksBeforePool--;
-  else cores ??= os.availableParallelism();
-  if ((cores ?? 1) === 1) return crypto.verify(hash, data, key, signature);
-  return new Promise((resolve, reject) => {
-    crypto.verify(hash, data, key, signature, (error, valid) => (error ? reject(error) : resolve(valid)));
-  });
-}
-
 async function verify(
   parts: RsaPublic | EcPublic,
   hash: HashName,
@@ -106,7 +86,7 @@ async function verify(
   signature: Uint8Array,
 ): Promise<boolean> {
   const key = crypto.createPublicKey({ format: 'jwk', key: toJwk(parts) });
-  return check(hash, data, { key, dsaEncoding: 'ieee-p1363' }, signature);
+  return crypto.verify(hash, data, { key, dsaEncoding: 'ieee-p1363' }, signature);
 }
 
 async function sign(parts: RsaPublic | EcPublic, hash: HashName, data: Uint8Array): Promise<Uint8Array> {
@@ -182,7 +162,7 @@ export const nodeCrypto: Primitives = {
 
   ed25519Verify: firstWorking(
     ed25519VerifyTrial,
-    [async (publicKey, data, signature) => check(null, data, publicJwk('Ed25519', publicKey), signature)],
+    [async (publicKey, data, signature) => crypto.verify(null, data, publicJwk('Ed25519', publicKey), signature)],
     portable('ed25519Verify'),
   ),
   ed25519Signer: firstWorking(

@@ -5,9 +5,8 @@ const WORK = {
     const { error, negotiated, hostKey } = await probe(target, options);
     return error ?? { ...negotiated, fingerprint: hostKey.fingerprint };
   },
-  /** Enough of them at once for the main entry to hand checks to other threads. */
   async crowd({ probe }, target, options) {
-    const records = await Promise.all(Array.from({ length: 50 }, () => probe(target, options)));
+    const records = await Promise.all(Array.from({ length: 20 }, () => probe(target, options)));
     return [...new Set(records.map(({ error, status }) => error?.code ?? status))];
   },
   /** Sends bytes through `cat`, across rekeys. */
