@@ -23,12 +23,13 @@ export const LABELS: Record<State, string> = {
 function methodsOf({ user, methods, partialSuccess, error, prompts, offences }: Probe, withUser: boolean): Content {
   const list = methods ? some(methods, 12).join(', ') || 'no methods' : clip(`${error?.code}`);
   const asked = some(prompts?.map(({ text }) => text.trim()) ?? [], 3).map(
-    (text) => html`<small>asks “${text}”</small>`,
+    (text) => html`<small>asks &ldquo;${text}&rdquo;</small>`,
   );
   return html`<p>${withUser && html`<b>${clip(`${user}`)}:</b> `}${list}${partialSuccess && ' (partial success)'}${[
     error && html`<small>${clip(error.message ?? '', 240)}</small>`,
     asked,
-    offences.length > 0 && html`<small class="high">breaks the policy with “${some(offences, 12).join(', ')}”</small>`,
+    offences.length > 0 &&
+      html`<small class="high">breaks the policy with &ldquo;${some(offences, 12).join(', ')}&rdquo;</small>`,
   ]}</p>`;
 }
 
@@ -88,7 +89,7 @@ export function* table(hosts: Host[], shared: Set<string>, choices: [string, str
     (title, index) => html`<th scope="col"${index === 1 && html` aria-sort="ascending"`}>${title}</th>`,
   );
   yield html`<section id="hosts"><h2>Hosts</h2><form hidden><input type="search" aria-label="Filter hosts"
-placeholder="Filter by name, version, fingerprint…"><select aria-label="Show"><option value="">All hosts</option>
+placeholder="Filter by name, version, fingerprint&hellip;"><select aria-label="Show"><option value="">All hosts</option>
 ${choices.map(([tag, label]) => html`<option value="${tag}">${label}</option>`)}</select><output></output></form>
 <table><thead><tr>${heads}</tr></thead>\n`;
   for (let at = 0; at < hosts.length; at += BODY_ROWS)
