@@ -6,6 +6,7 @@ import type { Attempt, ByteStream, Platform } from '../client/platform.js';
 import { PROBE_TIMEOUT, type ProbeOptions, type Visit, visit, type Work } from '../client/probe.js';
 import { Session } from '../client/session.js';
 import type { Target } from '../client/target.js';
+import { Notifier } from '../common/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
 import type { NetworkOptions } from '../node/platform.js';
 import { shortageOf } from '../node/shortage.js';
@@ -70,6 +71,9 @@ class Call implements Attempt {
   }
 }
 
+/** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
+export const STARTS_PER_TURN = 16;
+const MAX_QUEUED = 2 * STARTS_PER_TURN;
 /** How often we try for what has run out, and how long: a closed connection keeps its port for a minute. */
 const SHORTAGE_MS = { step: 100, most: 75_000 };
 
@@ -88,6 +92,7 @@ export class Connections {
   /** Those that wait for the throttle, and silent ones that wait for its verdict. */
   readonly #queue: { again: boolean; go: (knock: Knock) => void }[] = [];
   readonly #held: { ripe: (now: number) => boolean; go: () => void }[] = [];
+  readonly #shorter = new Notifier();
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
   #dialled = 0;
@@ -110,6 +115,7 @@ export class Connections {
     probes.scan.onEnd(() => {
       this.#pacer?.stop();
       clearTimeout(this.#timer);
+      this.#shorter.notify();
     });
   }
 
@@ -131,6 +137,11 @@ export class Connections {
       !!this.#pacer?.delayed && 'some probes waited, to keep OpenSSH from locking this address out',
       ...[...short].map((what) => `this machine ran short of ${what}`),
     ].filter((line) => line !== false);
+  }
+
+  /** Set while enough connections wait for their turn. */
+  get full(): Promise<void> | undefined {
+    return this.#queue.length >= MAX_QUEUED ? this.#shorter.wait() : undefined;
   }
 
   /** Once every descriptor is taken by a socket, a module can no longer be loaded. */
@@ -252,12 +263,14 @@ export class Connections {
     const now = performance.now();
     while (this.#held[0]?.ripe(now)) this.#held.shift()?.go();
     if (this.#held.length > 0) this.#wakeIn(100);
-    while (this.#queue.length > 0 && this.#throttle.delay(now) === 0) {
+    for (let n = 0; n < STARTS_PER_TURN && this.#queue.length > 0 && this.#throttle.delay(now) === 0; n++) {
       const next = this.#queue.shift();
       next?.go(this.#throttle.start(now, next.again));
     }
     // Waking costs more than a connection does, so several start at each.
-    if (this.#queue.length > 0) this.#wakeIn(Math.max(this.#throttle.delay(now), 8));
+    const delay = this.#throttle.delay(now);
+    if (this.#queue.length > 0) this.#wakeIn(delay === 0 ? 1 : Math.max(delay, 8));
+    if (this.#queue.length < MAX_QUEUED) this.#shorter.notify();
   }
 
   #wakeIn(ms: number): void {

@@ -14,7 +14,7 @@ import { descriptorShortage } from '../node/shortage.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
 import { aborted, SshError } from '../wire/error.js';
-import { type ConnectionOptions, Connections, isWatched, type Route } from './connections.js';
+import { type ConnectionOptions, Connections, isWatched, type Route, STARTS_PER_TURN } from './connections.js';
 import { restAfter } from './pacing.js';
 import { Probes } from './probes.js';
 
@@ -34,8 +34,6 @@ export interface Outcome {
 
 /** Where the network's drops can be seen, and where they cannot. */
 const SLOTS = { watched: 1024, blind: 256 };
-/** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
-const STARTS_PER_TURN = 16;
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
@@ -124,7 +122,7 @@ export class Scheduler {
           if (probes.scan.reason) return;
           if (!job || this.#isDone(job)) continue;
           if (++started === 5 && descriptorShortage(768)) await this.connections.preload();
-          if (started % STARTS_PER_TURN === 0) await new Promise(setImmediate);
+          if (started % STARTS_PER_TURN === 0) await (this.connections.full ?? new Promise(setImmediate));
           while (probes.parked >= MAX_PARKED && !probes.scan.reason) await this.#changes.wait();
           await this.#start(job);
         }
