@@ -11,14 +11,17 @@ export function sizeThreadPool(targets: string[], inputs: Input[]): void {
   process.env.UV_THREADPOOL_SIZE ??= many ? '256' : '32';
 }
 
-/** V8 lets its heap grow to several times what is in use, which thousands of waiting sockets make dear. */
-export function keepHeapSmall(): void {
+/**
+ * V8 lets its heap grow to several times what is in use, which thousands of waiting sockets make dear.
+ * Collecting more often costs CPU, so it begins only when `sockets` says that there are so many.
+ */
+export function keepHeapSmall(sockets: () => number): void {
   if ('Deno' in globalThis || 'Bun' in globalThis) return;
-  const apply = async (): Promise<void> => {
+  const timer = setInterval(async () => {
+    if (sockets() < 1200) return;
+    clearInterval(timer);
     const { setFlagsFromString } = await import('node:v8');
     setFlagsFromString('--heap-growing-percent=30');
     setFlagsFromString('--semi-space-growth-factor=1');
-  };
-  // A short scan needs none of it.
-  setTimeout(apply, 1000).unref();
+  }, 100).unref();
 }

@@ -91,15 +91,12 @@ export async function probeTarget(
   if (second) return probeTarget(crypto, label, target, options, connect, second);
 
   const { admitted = false, ...learned } = answer;
-  const record = Object.assign(newRecord(label, target), learned, {
-    address,
-    startedAt: new Date(started).toISOString(),
-  });
+  const record = Object.assign(newRecord(label, target, started), learned, { address });
   if (session) recordFacts(record, session, crypto);
   const key = options.allKeys && session?.transport.facts.hostKey;
   if (key) Object.assign(record, await allHostKeys(crypto, key, record.offered?.hostKey ?? [], offer, connect));
   record.durationMs = Date.now() - started;
-  record.findings = findingsOf(record, admitted);
+  if (session) record.findings = findingsOf(record, admitted);
   // A fault while asking for prompts does not take the answer away. It leaves `prompts` unknown.
   return fault && !record.methods ? failed(record, fault) : { record };
 }

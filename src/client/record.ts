@@ -76,7 +76,7 @@ export interface ProbeRecord {
 }
 
 /** A record of which nothing is known yet. */
-export function newRecord(label: string, target?: Target): ProbeRecord {
+export function newRecord(label: string, target?: Target, started = Date.now()): ProbeRecord {
   return {
     schema: 1,
     target: label,
@@ -98,7 +98,7 @@ export function newRecord(label: string, target?: Target): ProbeRecord {
     offered: null,
     extensions: null,
     findings: [],
-    startedAt: new Date().toISOString(),
+    startedAt: new Date(started).toISOString(),
     durationMs: 0,
   };
 }

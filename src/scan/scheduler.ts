@@ -213,8 +213,7 @@ export class Scheduler {
     } catch (fault) {
       if (!(fault instanceof SshError)) throw fault;
       fault.phase = 'dns';
-      const times = { startedAt: new Date(started).toISOString(), durationMs: Date.now() - started };
-      return failed({ ...newRecord(job.label, target), ...times }, fault);
+      return failed({ ...newRecord(job.label, target, started), durationMs: Date.now() - started }, fault);
     } finally {
       this.#probes.end(lookup);
     }

@@ -124,7 +124,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const redraw = (): void =>
       showStatus(log.summary.progress(columnsOf(process.stderr), scheduler.connections.progress));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
-    keepHeapSmall();
+    keepHeapSmall(() => scheduler.connections.progress.open);
     let complete = false;
     try {
       if (format.head) await output.write(format.head);
