@@ -56,6 +56,12 @@ describeWith(['runtimes', 'openssh-9.2', 'openssh-10', 'chromium'], 'every runti
     await expectOfEach('probe', server, {}, () => ({ fingerprint: server.hostKey }));
   });
 
+  test('takes X25519, Ed25519 and AES-GCM from WebCrypto, in the portable entry', async () => {
+    await expectOfEach('native', await startWithOnly('aes256-gcm@openssh.com', 'cipher'), {}, (runtime) =>
+      runtime in BINARIES || runtime === PLAIN ? ['ok'] : ['ok', 'X25519', 'Ed25519', 'AES-GCM'],
+    );
+  });
+
   test('tells good signatures from bad ones in a crowd', async () => {
     await expectOfEach('crowd', await startScripted(), {}, () => ['ok']);
     const forger = await startScripted({ signature: (value) => value.with(40, value[40] ^ 1) });
