@@ -11,17 +11,19 @@ export function sizeThreadPool(targets: string[], inputs: Input[]): void {
   process.env.UV_THREADPOOL_SIZE ??= many ? '256' : '32';
 }
 
-/**
- * V8 lets its heap grow to several times what is in use, which thousands of waiting sockets make dear.
- * Collecting more often costs CPU, so it begins only when `sockets` says that there are so many.
- */
-export function keepHeapSmall(sockets: () => number): void {
+/** Sets V8's collector for a scan that lasts. `sockets` tells how many are open. */
+export function tuneHeap(sockets: () => number): void {
   if ('Deno' in globalThis || 'Bun' in globalThis) return;
-  const timer = setInterval(async () => {
+  const set = async (...flags: string[]): Promise<void> => {
+    const { setFlagsFromString } = await import('node:v8');
+    for (const flag of flags) setFlagsFromString(flag);
+  };
+  // The first probes are slow, from which V8 would conclude that all of them live long.
+  setTimeout(set, 250, '--no-allocation-site-pretenuring').unref();
+  // Its heap may grow to several times what is in use, which thousands of waiting sockets make dear.
+  const timer = setInterval(() => {
     if (sockets() < 1200) return;
     clearInterval(timer);
-    const { setFlagsFromString } = await import('node:v8');
-    setFlagsFromString('--heap-growing-percent=30');
-    setFlagsFromString('--semi-space-growth-factor=1');
+    void set('--heap-growing-percent=30', '--semi-space-growth-factor=1');
   }, 100).unref();
 }

@@ -73,12 +73,14 @@ class Call implements Attempt {
 
 /** In one turn of the event loop. When the CPU is the limit, this keeps few probes in flight, and in its cache. */
 export const STARTS_PER_TURN = 16;
+/** Unless the user sets them. Handshakes with far hosts mostly wait, so more run at once: for each millisecond away. */
+export const SLOTS = { least: 256, perMs: 8, most: 1024 };
 const MAX_QUEUED = 2 * STARTS_PER_TURN;
 /** How often we try for what has run out, and how long: a closed connection keeps its port for a minute. */
 const SHORTAGE_MS = { step: 100, most: 75_000 };
 
 /** Whether TCP's own retransmits can be seen. */
-export function isWatched({ proxy, dial, timeout = PROBE_TIMEOUT }: ConnectionOptions): boolean {
+function isWatched({ proxy, dial, timeout = PROBE_TIMEOUT }: ConnectionOptions): boolean {
   return !proxy && !dial && timeout >= 1.5 * RESEND_MS;
 }
 
@@ -96,6 +98,7 @@ export class Connections {
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
   #dialled = 0;
+  #roundTrip = 0;
   #handshakes = 0;
   #lastSocket = performance.now();
   #loading: Promise<unknown> | undefined;
@@ -219,13 +222,18 @@ export class Connections {
 
   #reached(call: Call, outcome: ByteStream | SshError): Call {
     const now = performance.now();
-    if (this.#lends) this.#probes.slots.used++;
+    const { slots } = this.#probes;
+    if (this.#lends) slots.used++;
     if (outcome instanceof SshError) {
       call.fault = outcome;
       if (outcome.phase === 'target' && outcome.code !== 'invalid-target') outcome.phase = call.phase;
       // A router's word that comes late is that its ARP request went unanswered, and that can be lost too.
       call.silent = outcome.code === 'timeout' || (outcome.code === 'unreachable' && now - call.knock.at > RESEND_MS);
     } else call.stream = outcome;
+    if (call.stream && this.#lends && !this.#probes.scan.reason) {
+      this.#roundTrip += (Math.min(now - call.knock.at, RESEND_MS) - this.#roundTrip) / 16;
+      slots.resize(Math.min(SLOTS.most, Math.max(SLOTS.least, SLOTS.perMs * this.#roundTrip)));
+    }
     const short = shortageOf(call.fault?.cause);
     if (!short) this.#lastSocket = now;
     this.#throttle.end(call.knock, now, !call.silent && !short);

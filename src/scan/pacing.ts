@@ -104,7 +104,7 @@ export class Pacer {
       const charged = version && hasPenalties(version) ? Math.max(balance.clearAt, now) + price : 0;
       balance.clearAt = Math.max(balance.clearAt, rested, charged);
     }
-    listener.slots.widen(listener.clearAt > now || listener.shared ? 1 : MAX_IN_FLIGHT);
+    listener.slots.resize(listener.clearAt > now || listener.shared ? 1 : MAX_IN_FLIGHT);
     held?.slots.give();
     listener.slots.give();
     listener.users--;
@@ -127,7 +127,7 @@ export class Pacer {
     const shared = this.#use(name);
     if (shared.users > MAX_SHARERS && !shared.clones) {
       shared.clones = true;
-      shared.slots.widen(Infinity);
+      shared.slots.open();
       shared.changes?.notify();
     }
     return shared;

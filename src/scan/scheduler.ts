@@ -14,7 +14,7 @@ import { descriptorShortage } from '../node/shortage.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
 import { aborted, SshError } from '../wire/error.js';
-import { type ConnectionOptions, Connections, isWatched, type Route, STARTS_PER_TURN } from './connections.js';
+import { type ConnectionOptions, Connections, type Route, SLOTS, STARTS_PER_TURN } from './connections.js';
 import { restAfter } from './pacing.js';
 import { Probes } from './probes.js';
 
@@ -32,8 +32,6 @@ export interface Outcome {
   unsure: boolean;
 }
 
-/** Where the network's drops can be seen, and where they cannot. */
-const SLOTS = { watched: 1024, blind: 256 };
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
@@ -59,8 +57,7 @@ export class Scheduler {
 
   /** `isDone` tells the jobs that an earlier run has done. */
   constructor(plan: Plan, options: ScheduleOptions, isDone: (job: Job) => boolean = () => false) {
-    const { rate = 1, retries = 0, timeout = PROBE_TIMEOUT, signal } = options;
-    const { concurrency = isWatched(options) ? SLOTS.watched : SLOTS.blind } = options;
+    const { concurrency = SLOTS.least, rate = 1, retries = 0, timeout = PROBE_TIMEOUT, signal } = options;
     if (!(concurrency >= 1)) throw new RangeError('concurrency must be 1 or more');
     if (!(rate > 0 && timeout > 0)) throw new RangeError('rate and timeout must be positive numbers');
     if (!(retries >= 0)) throw new RangeError('retries must be 0 or more');
@@ -79,7 +76,7 @@ export class Scheduler {
   async *run(entries: AsyncIterable<Entry[]>): AsyncGenerator<Outcome[]> {
     const { scan, slots } = this.#probes;
     scan.onEnd(() => {
-      slots.widen(Infinity); // So that the list is let go.
+      slots.open(); // So that the list is let go.
       this.#changes.notify();
     });
     // If the list cannot be read on, the probes under way still end and are reported.

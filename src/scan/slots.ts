@@ -22,8 +22,15 @@ export class Slots {
     this.#admit();
   }
 
-  widen(limit: number): void {
-    this.#most = this.#limit = limit;
+  /** A limit that has shrunk goes on creeping. */
+  resize(most: number): void {
+    this.#limit = this.#limit < this.#most ? Math.min(this.#limit, most) : most;
+    this.#most = most;
+    this.#admit();
+  }
+
+  open(): void {
+    this.#most = this.#limit = Infinity;
     this.#admit();
   }
 

@@ -18,7 +18,7 @@ import { type NetworkFlags, withRoute } from '../network.js';
 import { formatOfFile, openOutput, readEarlier, standardOutput } from '../output-file.js';
 import { ScanLog, unprobed } from '../scan-log.js';
 import { planScan, type TargetFlags } from '../target-flags.js';
-import { keepHeapSmall } from '../tuning.js';
+import { tuneHeap } from '../tuning.js';
 
 type FormatName = keyof typeof FORMATS | 'table' | 'html';
 type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
@@ -124,7 +124,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const redraw = (): void =>
       showStatus(log.summary.progress(columnsOf(process.stderr), scheduler.connections.progress));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
-    keepHeapSmall(() => scheduler.connections.progress.open);
+    tuneHeap(() => scheduler.connections.progress.open);
     let complete = false;
     try {
       if (format.head) await output.write(format.head);
