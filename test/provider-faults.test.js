@@ -88,7 +88,7 @@ describeWith('openssh-9.2', 'where a primitive throws', () => {
   });
 });
 
-describeWith('openssh', 'the trials of a new process', () => {
+describeWith('openssh', 'in a new process, a login', () => {
   /** `prepare` runs first, and adds to the set `used`. Gives that set, and the output of a command. */
   async function loginAfter(prepare, entry, cipher) {
     const server = await startWithKey([`Ciphers ${cipher}`, 'KexAlgorithms curve25519-sha256']);
@@ -103,7 +103,7 @@ describeWith('openssh', 'the trials of a new process', () => {
     return stdout || stderr;
   }
 
-  test('pass over what node:crypto refuses, as in a FIPS build', async () => {
+  test('passes over what node:crypto refuses, as in a FIPS build', async () => {
     const prepare = (native, used) => {
       for (const name of ['diffieHellman', 'verify', 'sign', 'createCipheriv']) {
         native[name] = () => {
@@ -116,7 +116,7 @@ describeWith('openssh', 'the trials of a new process', () => {
     expect(outcome).toBe('createCipheriv,diffieHellman,sign,verify hi\n');
   });
 
-  test('pass over what WebCrypto gets wrong', async () => {
+  test('passes over what WebCrypto gets wrong', async () => {
     const prepare = (native, used) => {
       for (const name of ['deriveBits', 'verify', 'sign', 'encrypt']) {
         native.webcrypto.subtle[name] = async () => {

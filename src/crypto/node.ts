@@ -38,6 +38,10 @@ function orPortable<K extends Fallible>(name: K, native: Implementation<K>): Imp
   return orElse(native as Call, portable(name) as Call) as Implementation<K>;
 }
 
+/** Node's own module is right or it throws, so only an imitation of it is put on trial. That spares a millisecond. */
+const ifImitated = <T>(trial: (candidate: T) => Promise<boolean>): typeof trial =>
+  process.versions.deno || process.versions.bun ? trial : async () => true;
+
 let queue: Promise<unknown> = Promise.resolve();
 
 /**
@@ -71,11 +75,27 @@ function exportPublic(privateKey: crypto.KeyObject): Uint8Array {
   return Buffer.from(privateKey.export({ format: 'jwk' }).x ?? '', 'base64url');
 }
 
-function x25519Share(privateKey: crypto.KeyObject): KeyShare {
+let takesBareJwk = true;
+
+/** A JWK imports ten times faster than DER, where the runtime will work out the public half by itself. */
+function importX25519(secret: Uint8Array): crypto.KeyObject {
+  const key = { kty: 'OKP', crv: 'X25519', d: base64url(secret), x: '' };
+  try {
+    if (takesBareJwk) return crypto.createPrivateKey({ format: 'jwk', key });
+  } catch {
+    takesBareJwk = false;
+  }
+  return importPkcs8('X25519', secret);
+}
+
+function x25519Share(secret: Uint8Array, privateKey: crypto.KeyObject): KeyShare {
   return {
     publicKey: exportPublic(privateKey),
-    agree: async (peer) =>
-      crypto.diffieHellman({ privateKey, publicKey: crypto.createPublicKey(publicJwk('X25519', peer)) }),
+    agree: orElse<[Uint8Array], Uint8Array>(
+      async (peer) =>
+        crypto.diffieHellman({ privateKey, publicKey: crypto.createPublicKey(publicJwk('X25519', peer)) }),
+      async (peer) => (await portable('x25519')(secret)).agree(peer),
+    ),
   };
 }
 
@@ -135,14 +155,10 @@ export const nodeCrypto: Primitives = {
   ),
 
   x25519: firstWorking(
-    x25519Trial,
+    ifImitated(x25519Trial),
     [
-      // A JWK imports ten times faster than DER, where the runtime will work out the public half by itself.
-      async (secret) =>
-        x25519Share(
-          crypto.createPrivateKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', d: base64url(secret), x: '' } }),
-        ),
-      async (secret) => x25519Share(importPkcs8('X25519', secret)),
+      async (secret) => x25519Share(secret, importX25519(secret)),
+      async (secret) => x25519Share(secret, importPkcs8('X25519', secret)),
     ],
     portable('x25519'),
   ),
@@ -161,7 +177,7 @@ export const nodeCrypto: Primitives = {
   ),
 
   ed25519Verify: firstWorking(
-    ed25519VerifyTrial,
+    ifImitated(ed25519VerifyTrial),
     [async (publicKey, data, signature) => crypto.verify(null, data, publicJwk('Ed25519', publicKey), signature)],
     portable('ed25519Verify'),
   ),
