@@ -50,7 +50,7 @@ export const PROBERS = {
     },
     answers: ({ stderr }) => [...stderr.matchAll(/denied \((.*)\)/g)].map(([, list]) => list.split(',')),
   },
-  'sshprobe/portable': byLines(peerScript('portable-probe.js'), 250),
+  'sshprobe/portable': byLines(peerScript('portable-probe.js'), 7500),
 };
 
 /** Every answer of every run is checked. */

@@ -33,6 +33,10 @@ const openSsh = async () =>
 
 const link = () => (INSTALLED.namespaces() && PROBERS.Go) || missing('Go, or the right to make network namespaces');
 
+const runtimes = () =>
+  (INSTALLED.runtimes() && INSTALLED['openssh-10']() && which('chromium')) ||
+  missing('the runtimes, Chromium or OpenSSH 10; see .ci/run');
+
 async function rate(port) {
   const perProbe = async (name) => {
     const { count } = PROBERS[name];
@@ -89,21 +93,16 @@ async function startup({ target }) {
 }
 
 async function output({ port, hostKey, key }) {
-  const clients = {
-    sshprobe: ['index', 1e9],
-    ssh2: ['ssh2', 1e9],
-    'ssh2, no addon': ['ssh2-plain', 1e9],
-    'sshprobe/portable': ['portable', 1e8],
-  };
+  const clients = { sshprobe: 'index', ssh2: 'ssh2', 'ssh2, no addon': 'ssh2-plain', 'sshprobe/portable': 'portable' };
+  const size = 1e9;
   const names = Object.keys(clients).filter((name) => PROBERS[name] !== false);
   const seconds = await medians(
     5,
     each(names, async (name) => {
-      const [client, size] = clients[name];
-      const args = [client, USER, port, hostKey, key.text, `head -c ${size} /dev/zero`];
+      const args = [clients[name], USER, port, hostKey, key.text, `head -c ${size} /dev/zero`];
       const { stdout, stderr, seconds } = await measure([...peerScript('read.js'), ...args]);
       if (Number(stdout) !== size) throw new Error(`${name} read ${stdout} of ${size} bytes\n${stderr}`);
-      return (seconds * 1e9) / size;
+      return seconds;
     }),
   );
   const rows = names.map((name) => [name, seconds[name].toFixed(2), (seconds[name] / seconds.sshprobe).toFixed(2)]);
@@ -128,6 +127,7 @@ const PARTS = {
   startup: [startup, openSsh],
   memory: [memory, loadServer],
   output: [output, openSsh],
+  portable: [() => import('./portable.js'), runtimes],
   report: [() => import('./report.js'), () => which('chromium') || missing('Chromium')],
   size: [size, () => true],
 };
