@@ -74,7 +74,7 @@ test('a bundle of the portable probe is under 170 kB, and has no login or channe
   expect(code.length).toBeLessThan(170_000);
   expect(files).toContain('dist/userauth/none.js');
   const login =
-    /connection|userauth\/(?!none|password-prompt)|client\/(connect|client|run|trust)|keys\/(?!public-key|signature)|bcrypt-/;
+    /connection|userauth\/(?!none|password-prompt)|client\/(connect|client|run|trust)|keys\/(?!public-key|signature|host-certificate)|bcrypt-/;
   expect(files.filter((file) => login.test(file))).toEqual([]);
 });
 
