@@ -40,6 +40,7 @@ describe('on a simulated clock', () => {
     ['further keys', (n) => ({ asks: n === 0, key: n }), [0, 0, 0, 5]],
     ['listeners with one key', (place) => ({ place }), [0, 0, 5, 10, 15]],
     ['listeners with their own keys', (place) => ({ place, key: place }), [0, 0, 0, 0, 0]],
+    ['two users at listeners with one key', (n) => ({ place: n % 2 }), [0, 0, 5, 10]],
     ['nine clones', (place) => ({ place }), Array(9).fill(0)],
     ['a full server', () => throttled('Exceeded MaxStartups'), [0, 5, 10]],
     ['a penalty', () => throttled('Not allowed at this time'), [0, 25, 50]],

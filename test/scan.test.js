@@ -4,6 +4,7 @@ import dns from 'node:dns';
 import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, test, vi } from 'vitest';
 import { probe, scan } from '../dist/index.js';
@@ -195,6 +196,40 @@ test('a scan meets every address of a large block once, and not in order', () =>
     expect(hosts(true)).not.toEqual(hosts(false));
     expect(hosts(true).sort()).toEqual(hosts(false).sort());
   }
+});
+
+test('a passing shortage does not leave the scan at one socket', async () => {
+  const { port, gauge } = await startSlow();
+  let dials = 0;
+  const dial = (host) => {
+    if (dials++ === 0) throw Object.assign(new Error('connect ENOBUFS'), { code: 'ENOBUFS' });
+    return Duplex.toWeb(connect(port, host));
+  };
+  async function* targets() {
+    yield '127.0.0.1';
+    await sleep(50);
+    yield* Array(60).fill('127.0.0.1');
+  }
+  const records = await collect(scan(targets(), { dial, pacing: false }));
+  expect([statuses(records), gauge.most > 4]).toEqual([Array(61).fill('ok'), true]);
+});
+
+test('an answer is kept, and not asked for again, if its prompts time out after a slow connect', async () => {
+  const [near, server] = [await startScripted(), await startScripted({ methods: 'keyboard-interactive' })];
+  async function* targets() {
+    yield near.target;
+    await sleep(200);
+    // To the scan, this looks like a lost SYN.
+    setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200));
+    yield server.target;
+  }
+  const [, record] = await collect(scan(targets(), { prompts: true, timeout: 2000 }));
+  expect(record).toMatchObject({
+    status: 'ok',
+    prompts: null,
+    findings: expect.arrayContaining(['keyboard-interactive']),
+  });
+  expect(server.peers).toHaveLength(1);
 });
 
 test('a Unix socket is a target', async () => {

@@ -97,7 +97,7 @@ export class ScanLog {
     const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr), slowdowns) : [])];
     if (this.#unsure > 0)
       lines.push(
-        `sshprobe: the network dropped so many SYNs that hosts may have been missed, at ${this.#unsure} of the silent addresses`,
+        `sshprobe: the network or this machine failed so often that hosts may have been missed at ${this.#unsure} of the addresses`,
       );
     if (this.#keyless > 0)
       lines.push(`sshprobe: ${this.#keyless} of the records from before were made without --all-keys, and stay so`);

@@ -30,14 +30,19 @@ export interface Visit {
   fault?: SshError;
   /** By `Date.now()`. */
   started: number;
+  durationMs: number;
 }
 
 export type Work = (session: Session) => Promise<void>;
 
-/** Makes one connection, and closes it when `work` ends. `asks` says that a request for a user will be sent. */
-export type Connect = (offer: Offer, work: Work, asks?: boolean) => Promise<Visit>;
+/**
+ * Makes a connection, and closes it when `work` ends. A scan may make it again if the network was to blame.
+ * Work that sends a request for a user gives `answered`, which tells whether the reply has come.
+ */
+export type Connect = (offer: Offer, work: Work, answered?: () => boolean) => Promise<Visit>;
 
-export async function visit(session: Session, target: Target, work: Work, started = Date.now()): Promise<Visit> {
+export async function visit(session: Session, target: Target, work: Work): Promise<Visit> {
+  const [started, zero] = [Date.now(), performance.now()];
   let fault: SshError | undefined;
   try {
     await session.open(target, () => work(session));
@@ -46,7 +51,7 @@ export async function visit(session: Session, target: Target, work: Work, starte
     if (!(error instanceof SshError)) throw error;
     fault = error;
   }
-  return { session, address: session.address, fault, started };
+  return { session, address: session.address, fault, started, durationMs: performance.now() - zero };
 }
 
 export async function probeText(platform: Platform, text: string, options: ProbeOptions): Promise<ProbeResult> {
@@ -59,10 +64,10 @@ export async function probeText(platform: Platform, text: string, options: Probe
   }
   const { timeout = PROBE_TIMEOUT, signal } = options;
   return within({ timeout, signal }, (whole) =>
-    probeTarget(platform.crypto, text, target, options, (offer, work, asks) => {
+    probeTarget(platform.crypto, text, target, options, (offer, work, answered) => {
       const once = (lifetime: Lifetime): Promise<Visit> =>
         visit(new Session(platform, options, offer, lifetime), target, work);
-      return asks ? once(whole) : within({ timeout, signal }, once);
+      return answered ? once(whole) : within({ timeout, signal }, once);
     }),
   );
 }
@@ -80,13 +85,9 @@ export async function probeTarget(
   connect: Connect,
   offer: Offer = probeOffer(crypto),
 ): Promise<ProbeResult> {
-  let answer: Answer = {};
-  // A scan may connect again, if the network was to blame.
-  const work: Work = (session) => {
-    answer = {};
-    return ask(session, target.user, options, answer);
-  };
-  const { session, address, fault, started } = await connect(offer, work, true);
+  const answer: Answer = {};
+  const work: Work = (session) => ask(session, target.user, options, answer);
+  const { session, address, fault, started, durationMs } = await connect(offer, work, () => !!answer.methods);
   const second = fault && session?.transport.secondOffer;
   if (second) return probeTarget(crypto, label, target, options, connect, second);
 
@@ -95,7 +96,7 @@ export async function probeTarget(
   if (session) recordFacts(record, session, crypto);
   const key = options.allKeys && session?.transport.facts.hostKey;
   if (key) Object.assign(record, await allHostKeys(crypto, key, record.offered?.hostKey ?? [], offer, connect));
-  record.durationMs = Date.now() - started;
+  record.durationMs = Math.round(durationMs);
   if (session) record.findings = findingsOf(record, admitted);
   // A fault while asking for prompts does not take the answer away. It leaves `prompts` unknown.
   return fault && !record.methods ? failed(record, fault) : { record };
@@ -107,8 +108,9 @@ type Answer = Partial<Pick<ProbeRecord, 'status' | 'methods' | 'partialSuccess' 
 };
 
 async function ask(session: Session, user: string, options: ProbeOptions, answer: Answer): Promise<void> {
+  let banner = '';
   const dialogue = new Dialogue(session, user, (text) => {
-    answer.banner = ((answer.banner ?? '') + text).slice(0, MAX_BANNER);
+    answer.banner = banner = (banner + text).slice(0, MAX_BANNER);
   });
   const verdict = await askNone(dialogue, options.waitForServer);
   answer.admitted = verdict.kind === 'USERAUTH_SUCCESS';

@@ -13,9 +13,9 @@ const WHAT: Record<string, string> = {
 
 let hasIpv6 = false;
 
-/** Without IPv6, connecting gives the same error as without a free port. A connection tells them apart. */
+/** With no IPv6 address of its own, connecting gives the same error as without a free port. A connection tells them apart. */
 export function noteReached(address: string): void {
-  hasIpv6 ||= address.includes(':');
+  hasIpv6 ||= /^[\da-f]+:/i.test(address);
 }
 
 /** What has run out, if that is why a call failed. */

@@ -9,11 +9,10 @@ import type { Target } from '../client/target.js';
 import { Notifier } from '../common/notifier.js';
 import { loadFallbacks } from '../crypto/node.js';
 import type { NetworkOptions } from '../node/platform.js';
-import { shortageOf } from '../node/shortage.js';
+import { descriptorShortage, shortageOf } from '../node/shortage.js';
 import type { Offer } from '../transport/offer.js';
 import { type Phase, SshError } from '../wire/error.js';
 import { Pacer, type Ticket } from './pacing.js';
-import { MODEST } from './path.js';
 import type { Probes } from './probes.js';
 import { Slots } from './slots.js';
 import { type Knock, MAX_TRIES, RESEND_MS, Throttle } from './throttle.js';
@@ -39,8 +38,10 @@ export interface Route {
   first?: Call;
   /** The address that answered, to which further connections go. */
   reached?: string | null;
-  /** Set if its silence is still in doubt after every try. */
-  unsure?: boolean;
+  /** Since when this machine has lacked something for it, and how often. */
+  short?: { since: number; times: number };
+  /** Why its failure may say nothing of the host. */
+  doubt?: string;
 }
 
 export interface Progress {
@@ -59,6 +60,8 @@ class Call implements Attempt {
   silent = false;
   /** The handshakes under way at the start of its own or at the end, whichever is more. */
   beside = 0;
+  /** How long it waited for its key's balance. */
+  heldMs = 0;
 
   constructor(
     readonly lifetime: Lifetime,
@@ -67,7 +70,12 @@ class Call implements Attempt {
   ) {}
 
   get failure(): Visit {
-    return { address: this.address, fault: this.fault, started: this.started };
+    return {
+      address: this.address,
+      fault: this.fault,
+      started: this.started,
+      durationMs: performance.now() - this.knock.at,
+    };
   }
 }
 
@@ -76,8 +84,10 @@ export const STARTS_PER_TURN = 16;
 /** Unless the user sets them. Handshakes with far hosts mostly wait, so more run at once: for each millisecond away. */
 export const SLOTS = { least: 256, perMs: 8, most: 1024 };
 const MAX_QUEUED = 2 * STARTS_PER_TURN;
-/** How often we try for what has run out, and how long: a closed connection keeps its port for a minute. */
-const SHORTAGE_MS = { step: 100, most: 75_000 };
+/** How we wait for what has run out. A closed connection keeps its port for a minute. */
+const SHORTAGE = { stepMs: 100, leastTimes: 10, leastMs: 75_000 };
+/** A connection that was held longer for its balance may have met the server's LoginGraceTime. */
+const LONG_HOLD_MS = 10_000;
 
 /** Whether TCP's own retransmits can be seen. */
 function isWatched({ proxy, dial, timeout = PROBE_TIMEOUT }: ConnectionOptions): boolean {
@@ -100,7 +110,8 @@ export class Connections {
   #dialled = 0;
   #roundTrip = 0;
   #handshakes = 0;
-  #lastSocket = performance.now();
+  /** So many are known to be there. The first few probes need no check. */
+  #descriptors = 260;
   #loading: Promise<unknown> | undefined;
   readonly #troubles = { repeated: 0, crowded: false, short: new Set<string>() };
 
@@ -148,60 +159,73 @@ export class Connections {
   }
 
   /** Once every descriptor is taken by a socket, a module can no longer be loaded. */
-  preload(): Promise<unknown> {
-    this.#loading ??= loadFallbacks();
-    return this.#loading;
+  #checkDescriptors(): void {
+    const more = 768 + this.#sockets.used;
+    const short = more > 2048 || descriptorShortage(more);
+    this.#descriptors = short ? Infinity : this.#sockets.used + more;
+    if (short) this.#loading = loadFallbacks();
   }
 
   /** If a fault is this machine's lack of something, slows the scan, and gives a wait after which to try again. */
-  ifShort(fault: SshError | undefined): Promise<void> | undefined {
+  ifShort(route: Route, fault: SshError | undefined): Promise<void> | undefined {
     const what = shortageOf(fault?.cause);
     if (!what) return undefined;
-    if (this.#sockets.used === 0 && performance.now() - this.#lastSocket > SHORTAGE_MS.most) {
-      throw new RangeError(`this machine is out of ${what}: ${fault?.message}`);
-    }
     this.#troubles.short.add(what);
-    this.#sockets.shrink(this.#sockets.used);
-    this.#probes.slots.shrink(Math.max(this.#sockets.used, this.#probes.slots.used / 2));
-    return this.#probes.rest(SHORTAGE_MS.step);
+    route.short ??= { since: performance.now(), times: 0 };
+    if (++route.short.times > SHORTAGE.leastTimes && performance.now() - route.short.since > SHORTAGE.leastMs) {
+      route.doubt = `this machine is out of ${what}`;
+      return undefined;
+    }
+    // A lack that meets one target again and again may be that target's alone.
+    if (route.short.times <= 2) {
+      this.#sockets.shrink(this.#sockets.used);
+      this.#probes.slots.shrink(Math.max(this.#sockets.used, this.#probes.slots.used / 2));
+    }
+    return this.#probes.rest(SHORTAGE.stepMs * Math.min(route.short.times, 10));
   }
 
-  async connect(route: Route, offer: Offer, work: Work, asks = false): Promise<Visit> {
+  async connect(route: Route, offer: Offer, work: Work, answered?: () => boolean): Promise<Visit> {
     let silences: Knock[] = [];
-    for (let tries = 1; ; ) {
-      const call = route.first ?? (await this.dial(route, asks, tries > 1));
+    let earlier: Visit | undefined;
+    for (let hindered = 0; ; ) {
+      const call = route.first ?? (await this.dial(route, !!answered, hindered + silences.length > 0));
       route.first = undefined;
       const result = call.stream ? await this.#talk(call, call.stream, route, offer, work) : call.failure;
+      const version = result.session?.transport.facts.version;
       this.#probes.end(call.lifetime);
       this.#sockets.give();
-      if (call.ticket) this.#pacer?.leave(call.ticket, result.session?.transport.facts.version, result.fault);
+      if (call.ticket) this.#pacer?.leave(call.ticket, version, result.fault);
 
-      const { knock } = call;
-      const lull = this.ifShort(result.fault);
+      const lull = this.ifShort(route, result.fault);
       if (lull) await lull;
+      else if (earlier && !version) return earlier;
       else if (call.silent) {
-        silences = [...silences, knock];
-        await this.#verdict(knock);
+        silences = [...silences, call.knock];
+        await this.#verdict(call.knock);
         const verdict = this.#throttle.judge(silences);
-        route.unsure = verdict === 'unsure';
+        if (verdict === 'unsure') route.doubt = 'the network loses most SYNs';
         if (verdict !== 'again') return result;
-        tries++;
         if (silences.length === 1) this.#troubles.repeated++;
-      } else {
-        if (result.fault?.code !== 'timeout') return result;
-        // Lost SYNs may have used up its time, or our own traffic may have filled a narrow link.
-        const crowded = this.#throttle.crowded(knock, performance.now(), call.beside);
-        this.#troubles.crowded ||= crowded;
-        if (!(crowded || knock.dropped) || ++tries > MAX_TRIES) return result;
-      }
+      } else if (answered?.() || !this.#wasHindered(call, result) || ++hindered >= MAX_TRIES) return result;
+      else if (version) earlier = result;
     }
+  }
+
+  /** Lost SYNs may have used up its time, our own traffic may have filled a narrow link, or we held it too long. */
+  #wasHindered({ knock, beside, heldMs }: Call, { fault }: Visit): boolean {
+    if (fault?.code === 'closed') return heldMs > LONG_HOLD_MS;
+    if (fault?.code !== 'timeout') return false;
+    const crowded = this.#throttle.crowded(knock, performance.now(), beside);
+    this.#troubles.crowded ||= crowded;
+    return crowded || !!knock.dropped;
   }
 
   /** Settles when TCP has connected or failed. Ten thousand may wait for that, so each holds as little as it can. */
   async dial(route: Route, asks = true, again = false): Promise<Call> {
     const ticket = this.#pacer?.enter(route.place, asks);
     if (ticket?.turn) await this.#probes.park(ticket.turn);
-    if (this.#sockets.used >= 2 * MODEST) await this.preload();
+    if (this.#sockets.used + 256 >= this.#descriptors) this.#checkDescriptors();
+    if (this.#loading) await this.#loading;
     await this.#sockets.take();
     const knock = await this.#turn(again);
     const call = new Call(this.#probes.lifetime(route.spent), knock, ticket);
@@ -234,21 +258,32 @@ export class Connections {
       this.#roundTrip += (Math.min(now - call.knock.at, RESEND_MS) - this.#roundTrip) / 16;
       slots.resize(Math.min(SLOTS.most, Math.max(SLOTS.least, SLOTS.perMs * this.#roundTrip)));
     }
-    const short = shortageOf(call.fault?.cause);
-    if (!short) this.#lastSocket = now;
-    this.#throttle.end(call.knock, now, !call.silent && !short);
+    this.#throttle.end(call.knock, now, !call.silent && !shortageOf(call.fault?.cause));
     return call;
   }
 
   async #talk(call: Call, stream: ByteStream, route: Route, offer: Offer, work: Work): Promise<Visit> {
-    const { lifetime, ticket, address, started } = call;
+    const { lifetime, address, started, knock } = call;
     const session = new Session({ ...route.platform, open: async () => stream }, this.#options, offer, lifetime);
     session.address = route.reached = address;
-    if (ticket) session.transport.onHostKey = () => this.#pacer?.identify(ticket, session.transport.facts);
+    session.transport.onHostKey = () =>
+      this.#hold(call, call.ticket && this.#pacer?.identify(call.ticket, session.transport.facts));
     call.beside = ++this.#handshakes;
-    const result = await visit(session, route.target, work, started);
+    const result = await visit(session, route.target, work);
     call.beside = Math.max(call.beside, this.#handshakes--);
+    result.started = started;
+    result.durationMs = performance.now() - knock.at - call.heldMs;
     return result;
+  }
+
+  #hold(call: Call, turn: Promise<void> | undefined): Promise<void> | undefined {
+    if (!turn) return undefined;
+    const since = performance.now();
+    if (this.#lends) this.#probes.slots.give();
+    return turn.then(() => {
+      if (this.#lends) this.#probes.slots.used++;
+      call.heldMs = performance.now() - since;
+    });
   }
 
   #turn(again: boolean): Promise<Knock> {

@@ -28,6 +28,8 @@ const MAX_SHARERS = 8;
 class Balance {
   /** One at a time, unless a listener turns out to keep no balance. */
   readonly slots = new Slots(1);
+  /** Of a key: lets the listeners that are known to have it connect one at a time, so that few are held open. */
+  door: Slots | undefined;
   changes: Notifier | undefined;
   /** When it will have drained. */
   clearAt = 0;
@@ -55,6 +57,7 @@ export interface Ticket {
   turn?: Promise<void>;
   /** Its key's balance, once it has been let through to ask. */
   held?: Balance;
+  door?: Slots;
 }
 
 function hasPenalties(version: string): boolean {
@@ -79,9 +82,8 @@ export class Pacer {
     const worst = asks ? PRICE_MS.refusal : PRICE_MS.usual;
     const listener = this.#use(place);
     const queued = listener.slots.take();
-    const ticket: Ticket = { listener, worst, turn: undefined, held: undefined };
-    const waits = queued || listener.wait(worst) > 0 || (listener.shared?.wait(worst) ?? 0) > 0;
-    if (waits) ticket.turn = this.#ready(ticket, queued);
+    const ticket: Ticket = { listener, worst, turn: undefined, held: undefined, door: undefined };
+    if (queued || listener.shared || listener.wait(worst) > 0) ticket.turn = this.#ready(ticket, queued);
     return ticket;
   }
 
@@ -96,7 +98,11 @@ export class Pacer {
     });
   }
 
-  leave({ listener, worst, held }: Ticket, version: string | null | undefined, fault: SshError | undefined): void {
+  leave(
+    { listener, worst, held, door }: Ticket,
+    version: string | null | undefined,
+    fault: SshError | undefined,
+  ): void {
     const now = performance.now();
     const price = held && fault ? worst : PRICE_MS.usual;
     for (const balance of listener.shared ? [listener, listener.shared] : [listener]) {
@@ -106,6 +112,7 @@ export class Pacer {
     }
     listener.slots.resize(listener.clearAt > now || listener.shared ? 1 : MAX_IN_FLIGHT);
     held?.slots.give();
+    door?.give();
     listener.slots.give();
     listener.users--;
     this.#forget(listener);
@@ -128,15 +135,24 @@ export class Pacer {
     if (shared.users > MAX_SHARERS && !shared.clones) {
       shared.clones = true;
       shared.slots.open();
+      shared.door?.open();
       shared.changes?.notify();
     }
     return shared;
   }
 
-  async #ready({ listener, worst }: Ticket, queued: Promise<void> | undefined): Promise<void> {
+  async #ready(ticket: Ticket, queued: Promise<void> | undefined): Promise<void> {
+    const { listener, worst } = ticket;
     await queued;
     await this.#room(listener, worst);
-    if (listener.shared) await this.#room(listener.shared, worst);
+    const { shared } = listener;
+    if (!shared || shared.clones) return;
+    ticket.door = shared.door ??= new Slots(1);
+    await ticket.door.take();
+    // Those that are already connected go first.
+    await shared.slots.take();
+    shared.slots.give();
+    await this.#room(shared, worst);
   }
 
   async #room(balance: Balance, price: number): Promise<void> {

@@ -10,7 +10,6 @@ import { isAddress, type Target } from '../client/target.js';
 import { Notifier } from '../common/notifier.js';
 import { familyOf, nodePlatform } from '../node/platform.js';
 import { resolveHost } from '../node/resolve.js';
-import { descriptorShortage } from '../node/shortage.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
 import { aborted, SshError } from '../wire/error.js';
@@ -28,7 +27,7 @@ export interface ScheduleOptions extends ConnectionOptions {
 export interface Outcome {
   job: Job;
   record: ProbeRecord;
-  /** It was silent, but so many SYNs were lost that a host may be there. */
+  /** It was not reached, and the network or this machine may be to blame. */
   unsure: boolean;
 }
 
@@ -118,8 +117,7 @@ export class Scheduler {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
           if (probes.scan.reason) return;
           if (!job || this.#isDone(job)) continue;
-          if (++started === 5 && descriptorShortage(768)) await this.connections.preload();
-          if (started % STARTS_PER_TURN === 0) await (this.connections.full ?? new Promise(setImmediate));
+          if (++started % STARTS_PER_TURN === 0) await (this.connections.full ?? new Promise(setImmediate));
           while (probes.parked >= MAX_PARKED && !probes.scan.reason) await this.#changes.wait();
           await this.#start(job);
         }
@@ -139,14 +137,14 @@ export class Scheduler {
       route && !this.#isName(route.target)
         ? this.connections.dial(route).then((first) => this.#persist(job, Object.assign(route, { first })))
         : this.#persist(job, route);
-    done.then((result) => this.#report(job, result, route?.unsure), this.#crash);
+    done.then((result) => this.#report(job, result, route?.doubt), this.#crash);
   }
 
-  #report(job: Job, result: ProbeResult | undefined, unsure = false): void {
-    if (result?.record.error && unsure)
-      result.record.error.message += ', but so many SYNs are lost that a host may be there';
+  #report(job: Job, result: ProbeResult | undefined, doubt: string | undefined): void {
+    const error = doubt ? result?.record.error : undefined;
+    if (error) error.message += `; ${doubt}, so a host may be there`;
     else if (result && job.swept) result.record.swept = true;
-    if (result) this.#outcomes.push({ job, record: result.record, unsure });
+    if (result) this.#outcomes.push({ job, record: result.record, unsure: !!error });
     else this.#probes.slots.give();
     this.#finish();
   }
@@ -178,14 +176,14 @@ export class Scheduler {
     const options = this.#options;
     if (target instanceof SshError) return failed(newRecord(label), target);
     if (!route) return failed(newRecord(label, target), barrier(job, this.#routed) as SshError);
-    for (let retry = 0; !this.#probes.scan.reason; route.reached = route.unsure = undefined) {
+    for (let retry = 0; !this.#probes.scan.reason; route.reached = route.doubt = undefined) {
       let result = this.#isName(target) ? await this.#resolve(job, route) : undefined;
       if (result === null) return undefined;
-      result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, asks) =>
-        this.connections.connect(route, offer, work, asks),
+      result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, answered) =>
+        this.connections.connect(route, offer, work, answered),
       );
       const { fault } = result;
-      const lull = this.connections.ifShort(fault);
+      const lull = fault?.phase === 'dns' && this.connections.ifShort(route, fault);
       if (lull) await lull;
       else if (fault && mayPass(fault) && retry < (options.retries ?? 0)) {
         const first = fault.code === 'throttled' ? restAfter(fault) : BACKOFF_MS.first;
@@ -202,7 +200,7 @@ export class Scheduler {
   async #resolve(job: Job, route: Route): Promise<ProbeResult | null | undefined> {
     const { timeout = PROBE_TIMEOUT, allAddresses, bind } = this.#options;
     const { target } = route;
-    const started = Date.now();
+    const [started, zero] = [Date.now(), performance.now()];
     const lookup = this.#probes.lifetime(0);
     let addresses = job.address ? [job.address] : [];
     try {
@@ -210,7 +208,10 @@ export class Scheduler {
     } catch (fault) {
       if (!(fault instanceof SshError)) throw fault;
       fault.phase = 'dns';
-      return failed({ ...newRecord(job.label, target, started), durationMs: Date.now() - started }, fault);
+      return failed(
+        { ...newRecord(job.label, target, started), durationMs: Math.round(performance.now() - zero) },
+        fault,
+      );
     } finally {
       this.#probes.end(lookup);
     }

@@ -1,8 +1,12 @@
+/** After a limit has shrunk. */
+const DOUBLING_MS = 500;
+
 /** Limits how many do a thing at once. Those who wait are served in order. */
 export class Slots {
   used = 0;
   #most: number;
   #limit: number;
+  #changedAt = 0;
   readonly #waiting: (() => void)[] = [];
 
   constructor(limit: number) {
@@ -18,11 +22,15 @@ export class Slots {
 
   give(): void {
     this.used--;
-    this.#limit = Math.min(this.#most, this.#limit + 0.02);
+    if (this.#limit < this.#most) {
+      const now = performance.now();
+      this.#limit = Math.min(this.#most, this.#limit * 2 ** ((now - this.#changedAt) / DOUBLING_MS));
+      this.#changedAt = now;
+    }
     this.#admit();
   }
 
-  /** A limit that has shrunk goes on creeping. */
+  /** A limit that has shrunk goes on growing. */
   resize(most: number): void {
     this.#limit = this.#limit < this.#most ? Math.min(this.#limit, most) : most;
     this.#most = most;
@@ -34,9 +42,10 @@ export class Slots {
     this.#admit();
   }
 
-  /** Something has run out. The limit drops, and creeps back. */
+  /** Something has run out. The limit drops, and grows back. */
   shrink(limit: number): void {
     this.#limit = Math.max(1, Math.min(this.#limit, limit));
+    this.#changedAt = performance.now();
   }
 
   #admit(): void {
