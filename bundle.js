@@ -13,6 +13,8 @@ buildSync({
   platform: 'node',
   // Every run needs commander. These are loaded only when they are met.
   external: ['./dist/crypto/portable.js', 'bcrypt-pbkdf', 'saxes', 'yaml'],
+  // Commander loads this for subcommands that are programs, and we have none.
+  alias: { 'node:child_process': 'node:events' },
   footer: { js: `/* This file includes commander.\n\n${licence}*/` },
   minifyWhitespace: true,
   lineLimit: 120,
