@@ -70,7 +70,11 @@ export async function planScan(targets: string[], flags: TargetFlags) {
     throw new RangeError('standard input cannot be read twice');
   const [inputs, exclusions] = [paths.map(openInput), (flags.excludeFile ?? []).map(openInput)];
   checkApart(flags.output, [...inputs, ...exclusions]);
-  sizeThreadPool(targets, inputs);
+  // A file is read through the pool. Standard input's pipe is not, so there the first lines can tell.
+  const isLong = ({ stats, path }: Input): boolean =>
+    stats.isFile() ? stats.size > 256 : !!path || exclusions.length > 0;
+  if (given.length > 16 || inputs.some(isLong)) sizeThreadPool(true);
+  else if (inputs.every(({ stats }) => stats.isFile())) sizeThreadPool(false);
 
   let resolve: ((entry: Entry) => Entry) | undefined;
   if (flags.sshConfig !== undefined) {
@@ -82,7 +86,12 @@ export async function planScan(targets: string[], flags: TargetFlags) {
   const lists: (AsyncIterable<Entry[]> | Entry[][])[] = [[given]];
   for (const input of inputs) lists.push(await open(input, plan, flags));
   async function* entries(): AsyncGenerator<Entry[]> {
-    for (const list of lists) for await (const batch of list) yield resolve ? batch.map(resolve) : batch;
+    for (const list of lists) {
+      for await (const batch of list) {
+        if (batch.length > 0) sizeThreadPool(batch.length > 16);
+        yield resolve ? batch.map(resolve) : batch;
+      }
+    }
   }
   return { plan, entries: entries() };
 }

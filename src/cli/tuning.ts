@@ -1,14 +1,11 @@
 // Settings of the whole process, which a command may change and a library may not.
 
-import type { Input } from '../targets/files.js';
-
 /**
  * The system's resolver takes a thread for each name, and gets half of libuv's pool. Threads take time to start, so
- * only a list gets many. The pool's size is fixed at its first use.
+ * only a long list gets many. The first call counts, and must come before the pool's first use.
  */
-export function sizeThreadPool(targets: string[], inputs: Input[]): void {
-  const many = targets.length > 32 || inputs.some(({ stats }) => !stats.isFile() || stats.size > 512);
-  process.env.UV_THREADPOOL_SIZE ??= many ? '256' : '32';
+export function sizeThreadPool(long: boolean): void {
+  process.env.UV_THREADPOOL_SIZE ??= long ? '512' : '32';
 }
 
 /** Sets V8's collector for a scan that lasts. `sockets` tells how many are open. */
