@@ -26,6 +26,11 @@ test.each([
     { addresses: 16384, limit: (_, second) => (second > 4 && second < 10 ? 200 : Infinity) },
     320,
   ],
+  [
+    'a firewall that drops everything for a while',
+    { addresses: 8192, limit: (_, second) => (second > 2 && second < 8 ? 0.5 : Infinity) },
+    160,
+  ],
 ])('with %s, every host is found in time', (_, network, seconds) => {
   for (const seed of SEEDS) {
     const result = simulate(network, seed);

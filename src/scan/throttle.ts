@@ -4,6 +4,7 @@
 // are under a second old or still wait, and a window holds that down. The window opens while hosts answer their first
 // SYN, and falls back when they stop. Where `Path` finds a limit, the window stays under it.
 
+import { Drought } from './drought.js';
 import { MODEST, Path } from './path.js';
 
 /** One try at a TCP connection. */
@@ -15,6 +16,9 @@ export interface Knock {
   readonly firstLoad: number;
   load: number;
   state: 'young' | 'old' | 'over';
+  readonly again: boolean;
+  /** Its silence proves nothing: it met a spell of congestion, or no host near it answered. */
+  spoiled: boolean;
   /** If it was answered, the SYNs that were lost first. */
   dropped?: number;
 }
@@ -72,6 +76,9 @@ export class Throttle {
   /** The latest address that answered promptly, and the window that it opened. */
   #witness = { number: 0, window: 0 };
   #alarmUntil = 0;
+  readonly #drought = new Drought<Knock>(REACH);
+  /** The last limit that was more likely than not, and the knock that showed it. */
+  #spell = { at: -Infinity, limit: Infinity };
   /** What is left of the window if handshakes fill the link, and when that was last cut. */
   readonly #narrow = { window: Infinity, at: -Infinity };
 
@@ -111,7 +118,7 @@ export class Throttle {
     if (!again) this.#count++;
     this.#waiting++;
     const load = this.#load;
-    const knock: Knock = { at: now, number: this.#count, firstLoad: load, load, state: 'young' };
+    const knock: Knock = { at: now, number: this.#count, firstLoad: load, load, state: 'young', again, spoiled: false };
     this.#young.push(knock);
     return knock;
   }
@@ -143,12 +150,14 @@ export class Throttle {
   }
 
   /** Returns a test of whether a silence that ends now can be judged yet: later answers may show that SYNs were lost. */
-  hold({ load }: Knock, ended: number): (now: number) => boolean {
+  hold(knock: Knock, ended: number): (now: number) => boolean {
     const weighed = this.#weighed;
     return (now) => {
       this.#advance(now);
-      if (load < BURST || this.#options.blind) return true;
+      if (knock.load < BURST || this.#options.blind) return true;
       if (this.#waiting === 0) this.#settle(Infinity);
+      // A spell may be over, and forgotten, by the time of the verdict.
+      knock.spoiled ||= knock.at <= this.#spell.at && knock.load > 1.5 * this.#spell.limit;
       const enough = this.#weighed - weighed >= HOLD.answers && now - ended >= HOLD.least;
       return enough || this.#waiting === 0 || now - ended >= HOLD.most;
     };
@@ -157,8 +166,7 @@ export class Throttle {
   /** What to make of an address that met all these knocks with silence. Each further one is harder to ask for. */
   judge(knocks: readonly Knock[]): 'silent' | 'again' | 'unsure' {
     if (this.#options.blind) return 'silent';
-    // Far past the last answer, a firewall could be dropping everything.
-    const seen = knocks.filter(({ number, load }) => number <= this.#witness.number + REACH || load <= this.#base);
+    const seen = knocks.filter(({ spoiled }) => !spoiled);
     this.#path ??= new Path(this.#base);
     // Every system sends a SYN at 0, 1 and 3 s, and some send more.
     const syns = this.#options.timeout > 3 * RESEND_MS ? 3 : 2;
@@ -181,11 +189,14 @@ export class Throttle {
   #settle(now: number): void {
     for (let knock = this.#unsettled[0]; knock && knock.at + SETTLE_MS <= now; knock = this.#unsettled[0]) {
       this.#unsettled.shift();
+      for (const each of this.#drought.note(knock)) each.spoiled ||= each.load > this.#base;
       if (knock.dropped === undefined) continue;
       this.#path ??= new Path(this.#base);
       this.#path.learn(knock.dropped, knock.firstLoad);
       this.#weighed++;
-      this.#limit = this.#path.limit(0.5) === Infinity ? Infinity : this.#path.limit(RISK);
+      const likely = this.#path.limit(0.5);
+      if (likely < Infinity) this.#spell = { at: knock.at, limit: likely };
+      this.#limit = likely < Infinity ? this.#path.limit(RISK) : Infinity;
       this.lowest = Math.min(this.lowest, this.#limit);
     }
   }
