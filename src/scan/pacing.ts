@@ -38,7 +38,7 @@ class Balance {
   clones = false;
   /** A listener's key. */
   shared: Balance | undefined;
-  timer: NodeJS.Timeout | undefined;
+  timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(readonly name: string) {}
 
