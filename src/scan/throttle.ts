@@ -51,8 +51,12 @@ const HOLD = { answers: 12, least: 1500, most: 10_000 };
 /** An answer that takes this much longer than the fastest has met a full link. So many handshakes fill none. */
 const [QUEUED_MS, FEW] = [400, 16];
 export const MAX_TRIES = 4;
-/** So few connections start at once, and are no load. */
+/** So few connections are no load, and may start at once. */
 const BURST = 32;
+/** A bunch of starts holds this long's worth. */
+const BUNCH = { ms: 120, least: 6 };
+/** Its multiples fill an interval evenly, and never repeat. */
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
 export class Throttle {
   /** The lowest limit that the path was found to have. */
@@ -68,6 +72,7 @@ export class Throttle {
   #count = 0;
   #weighed = 0;
   #next = -Infinity;
+  readonly #bunch = { started: 0, stretch: 0 };
   /** Running means: the SYNs that a knock costs, and the shares of answers that are late, and that sat in a queue. */
   #cost = 1;
   #late = 0;
@@ -109,12 +114,7 @@ export class Throttle {
 
   /** `again` is for an address that was tried before, and so is less likely to answer. */
   start(now: number, again = false): Knock {
-    const { rate } = this.#options;
-    // Spread evenly: in waves, the same addresses would meet a full queue at each of their SYNs.
-    const gap = 1000 / Math.min(this.#window(now) / this.#cost, rate ?? CEILING);
-    // Time that was lost to a late timer is made up.
-    const slack = rate ? 10 : this.#count === 0 ? BURST * gap : 50;
-    this.#next = Math.max(this.#next, now - slack) + gap;
+    this.#space(now);
     if (!again) this.#count++;
     this.#waiting++;
     const load = this.#load;
@@ -173,6 +173,23 @@ export class Throttle {
     const loads = seen.map(({ load }) => load);
     if (this.#path.missed(loads, syns) <= DOUBT * 3 ** (knocks.length - 1)) return 'silent';
     return knocks.length < MAX_TRIES ? 'again' : 'unsure';
+  }
+
+  /**
+   * Starts are spread out, since in waves the same addresses would meet a full firewall at each of their SYNs. But the
+   * kernel's coarse timers send retransmits in bunches, and lone first SYNs would slip between those and hide an
+   * overload. So ours go in small bunches too, at uneven times.
+   */
+  #space(now: number): void {
+    const { rate, blind } = this.#options;
+    const gap = 1000 / Math.min(this.#window(now) / this.#cost, rate ?? CEILING);
+    const even = blind || rate !== undefined;
+    const bunch = this.#bunch;
+    if (++bunch.started < Math.min(BURST, Math.max(BUNCH.least, BUNCH.ms / gap)) && !even) return;
+    bunch.stretch = (bunch.stretch + 2 * GOLDEN) % 2;
+    // Time that was lost to a late timer is made up.
+    this.#next = Math.max(this.#next, now - (rate ? 10 : 50)) + bunch.started * gap * (even ? 1 : bunch.stretch);
+    bunch.started = 0;
   }
 
   #advance(now: number): void {

@@ -9,7 +9,7 @@ import { PYTHON } from './servers.js';
 import { ROOT, start, tempDir } from './system.js';
 
 export const NEAR = '127.9.0.1';
-const NAME_SERVER = '127.8.255.53';
+const NAME_SERVER = '127.7.0.53';
 
 /** The far side has all of 127.8.0.0/16. */
 export const farAddress = (n) => `127.8.${n >> 8}.${n & 255}`;
@@ -50,10 +50,11 @@ export async function startLink({ live, roundTripMs = 50, loss = 0, synLimit = 0
     ip link set lo up; ip address flush dev lo; ip address add 127.0.0.1/32 dev lo
     echo 1 > /proc/sys/net/ipv4/conf/${device}/route_localnet; ip link set ${device} txqueuelen 20000 up`;
   near.shell(`${raise('near')}
-    ip address add ${NEAR} dev near; ip route add 127.8.0.0/16 dev near
+    ip address add ${NEAR} dev near; ip route add 127.8.0.0/16 dev near; ip route add ${NAME_SERVER} dev near
     mount --bind ${resolvConf} /etc/resolv.conf`);
   far.shell(`${raise('far')}
-    ip route add local 127.8.0.0/16 dev lo; ip route add ${NEAR} dev far`);
+    ip route add local 127.8.0.0/16 dev lo; ip address add ${NAME_SERVER} dev lo
+    ip route add ${NEAR} dev far`);
   await keep(far.inside(process.execPath, join(ROOT, 'test/support/name-server.js'), NAME_SERVER), /serving/);
 
   return {

@@ -3,8 +3,6 @@
 import { Throttle } from '../../dist/scan/throttle.js';
 
 const TICK_MS = 8;
-/** The kernel's timers for retransmits are coarse, so these leave in bunches. */
-const TIMER_MS = 32;
 
 function seeded(state) {
   return () => {
@@ -15,7 +13,7 @@ function seeded(state) {
 
 /**
  * `density` and `limit` may be functions of an address's number, and `limit` of the second too.
- * `syns` are the seconds at which TCP sends one.
+ * `syns` are the seconds at which TCP sends one, and `timer` the milliseconds to which the kernel rounds them.
  */
 export function simulate(network, seed = 1, options = {}) {
   const {
@@ -25,6 +23,7 @@ export function simulate(network, seed = 1, options = {}) {
     roundTrip = 50,
     loss = 0,
     syns = [0, 1, 2, 3, 4],
+    timer = 80,
   } = network;
   const random = seeded(seed * 7919);
   const of = (setting, ...args) => (typeof setting === 'function' ? setting(...args) : setting);
@@ -65,7 +64,7 @@ export function simulate(network, seed = 1, options = {}) {
     const second = Math.floor(now / 1000);
     result.startsBySecond[second] = (result.startsBySecond[second] ?? 0) + 1;
     send();
-    for (const second of syns.slice(1)) at(Math.ceil((now + second * 1000) / TIMER_MS) * TIMER_MS, send);
+    for (const second of syns.slice(1)) at(Math.ceil((now + second * 1000) / timer) * timer, send);
     at(now + 5000, () => end(false));
   }
 
