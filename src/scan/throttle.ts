@@ -50,6 +50,7 @@ const [RISK, DOUBT] = [0.1, 1e-3];
 const HOLD = { answers: 12, least: 1500, most: 10_000 };
 /** An answer that takes this much longer than the fastest has met a full link. So many handshakes fill none. */
 const [QUEUED_MS, FEW] = [400, 16];
+const MANY = 100;
 export const MAX_TRIES = 4;
 /** So few connections are no load, and may start at once. */
 const BURST = 32;
@@ -82,6 +83,9 @@ export class Throttle {
   #witness = { number: 0, window: 0 };
   #alarmUntil = 0;
   readonly #drought = new Drought<Knock>(REACH);
+  #parched = 0;
+  /** When the last try began that was answered late. */
+  #lastLate = -Infinity;
   /** The last limit that was more likely than not, and the knock that showed it. */
   #spell = { at: -Infinity, limit: Infinity };
   /** What is left of the window if handshakes fill the link, and when that was last cut. */
@@ -134,6 +138,7 @@ export class Throttle {
     knock.dropped = Math.floor((now - knock.at - this.#fastest) / RESEND_MS + 0.1);
     this.#late += (Math.min(1, knock.dropped) - this.#late) / 8;
     this.#queued += (Number(now - knock.at - this.#fastest > QUEUED_MS) - this.#queued) / 32;
+    if (knock.dropped > 0) this.#lastLate = Math.max(this.#lastLate, knock.at);
     if (knock.dropped === 0) {
       this.#narrow.window += 0.05;
       this.#witness = { number: Math.max(this.#witness.number, knock.number), window: GROWTH * this.#load };
@@ -157,7 +162,7 @@ export class Throttle {
       if (knock.load < BURST || this.#options.blind) return true;
       if (this.#waiting === 0) this.#settle(Infinity);
       // A spell may be over, and forgotten, by the time of the verdict.
-      knock.spoiled ||= knock.at <= this.#spell.at && knock.load > 1.5 * this.#spell.limit;
+      knock.spoiled ||= knock.at <= this.#spell.at && knock.load > 1.3 * this.#spell.limit;
       const enough = this.#weighed - weighed >= HOLD.answers && now - ended >= HOLD.least;
       return enough || this.#waiting === 0 || now - ended >= HOLD.most;
     };
@@ -166,6 +171,11 @@ export class Throttle {
   /** What to make of an address that met all these knocks with silence. Each further one is harder to ask for. */
   judge(knocks: readonly Knock[]): 'silent' | 'again' | 'unsure' {
     if (this.#options.blind) return 'silent';
+    const [first, last] = [knocks[0] as Knock, knocks.at(-1) as Knock];
+    // Where hosts are many, a second pass that lost SYNs would have some late answers to show for it.
+    const calm = this.#weighed >= MANY && this.#lastLate < first.at + SETTLE_MS;
+    if (calm && last.again && !last.spoiled && last.load <= 1.2 * this.#limit && this.#limit < Infinity)
+      return 'silent';
     const seen = knocks.filter(({ spoiled }) => !spoiled);
     this.#path ??= new Path(this.#base);
     // Every system sends a SYN at 0, 1 and 3 s, and some send more.
@@ -206,7 +216,12 @@ export class Throttle {
   #settle(now: number): void {
     for (let knock = this.#unsettled[0]; knock && knock.at + SETTLE_MS <= now; knock = this.#unsettled[0]) {
       this.#unsettled.shift();
-      for (const each of this.#drought.note(knock)) each.spoiled ||= each.load > this.#base;
+      for (const each of this.#drought.note(knock).filter(({ load }) => load > this.#base)) {
+        each.spoiled = true;
+        // What a long drought has spoiled is made up for at the first pace.
+        if (++this.#parched > REACH)
+          this.#alarmUntil = Math.max(this.#alarmUntil, each.at) + (5 * RESEND_MS) / this.#base;
+      }
       if (knock.dropped === undefined) continue;
       this.#path ??= new Path(this.#base);
       this.#path.learn(knock.dropped, knock.firstLoad);
