@@ -19,6 +19,7 @@ test.each([
   ['a limit, and many hosts', { limit: 300, density: 0.3 }, 120],
   ['a limit, and few hosts', { limit: 300, density: 0.01 }, 120],
   ['a limit, and a TCP that sends three SYNs', { limit: 300, syns: [0, 1, 3] }, 120],
+  ['a limit, and a kernel with coarser timers', { limit: 300, timer: 80 }, 120],
   // Five SYNs for each address take 205 s here.
   ['a limit under the first window', { limit: 100 }, 300],
   [

@@ -51,6 +51,8 @@ const HOLD = { answers: 12, least: 1500, most: 10_000 };
 /** An answer that takes this much longer than the fastest has met a full link. So many handshakes fill none. */
 const [QUEUED_MS, FEW] = [400, 16];
 const MANY = 100;
+/** After a long drought, the limit rises by no more than this for an answer. */
+const CLIMB = 1.005;
 export const MAX_TRIES = 4;
 /** So few connections are no load, and may start at once. */
 const BURST = 32;
@@ -83,6 +85,7 @@ export class Throttle {
   #witness = { number: 0, window: 0 };
   #alarmUntil = 0;
   readonly #drought = new Drought<Knock>(REACH);
+  /** How many tries droughts have spoiled. */
   #parched = 0;
   /** When the last try began that was answered late. */
   #lastLate = -Infinity;
@@ -218,9 +221,8 @@ export class Throttle {
       this.#unsettled.shift();
       for (const each of this.#drought.note(knock).filter(({ load }) => load > this.#base)) {
         each.spoiled = true;
-        // What a long drought has spoiled is made up for at the first pace.
-        if (++this.#parched > REACH)
-          this.#alarmUntil = Math.max(this.#alarmUntil, each.at) + (5 * RESEND_MS) / this.#base;
+        // A short drought may be chance. A long one is a limit that nothing else has shown.
+        if (++this.#parched % REACH === 1 && this.#parched > REACH) this.#limit = Math.min(this.#limit, this.#base);
       }
       if (knock.dropped === undefined) continue;
       this.#path ??= new Path(this.#base);
@@ -228,7 +230,10 @@ export class Throttle {
       this.#weighed++;
       const likely = this.#path.limit(0.5);
       if (likely < Infinity) this.#spell = { at: knock.at, limit: likely };
-      this.#limit = likely < Infinity ? this.#path.limit(RISK) : Infinity;
+      const limit = likely < Infinity ? this.#path.limit(RISK) : Infinity;
+      // A few lucky answers must not throw the window open after real trouble.
+      this.#limit = this.#parched > REACH ? Math.min(limit, this.#limit * CLIMB) : limit;
+      if (this.#limit > MAX_WINDOW) this.#limit = limit;
       this.lowest = Math.min(this.lowest, this.#limit);
     }
   }

@@ -23,7 +23,7 @@ export function simulate(network, seed = 1, options = {}) {
     roundTrip = 50,
     loss = 0,
     syns = [0, 1, 2, 3, 4],
-    timer = 80,
+    timer = 32,
   } = network;
   const random = seeded(seed * 7919);
   const of = (setting, ...args) => (typeof setting === 'function' ? setting(...args) : setting);
