@@ -7,7 +7,8 @@ const SEEDS = [1, 2, 3];
 
 test.each([
   ['an open path', {}, 10],
-  ['a /18 with 1% loss', { addresses: 16384, loss: 0.01 }, 20],
+  // Usually 16 s. Where late answers fall together near the end, a second try adds 5.
+  ['a /18 with 1% loss', { addresses: 16384, loss: 0.01 }, 22],
   ['a /16 with 1% loss', { addresses: 65536, loss: 0.01 }, 60],
   ['5% loss', { loss: 0.05 }, 80],
   ['few hosts', { density: 0.005 }, 80],

@@ -33,7 +33,7 @@ export interface ThrottleOptions {
   blind?: boolean;
 }
 
-export const CEILING = 2000;
+const CEILING = 2000;
 /** Each waiting socket takes about 5 kB. */
 const MAX_WINDOW = 8000;
 /** TCP's first retransmit (RFC 6298 §2.1). */
@@ -50,6 +50,7 @@ const [RISK, DOUBT] = [0.1, 1e-3];
 const HOLD = { answers: 12, least: 1500, most: 10_000 };
 /** An answer that takes this much longer than the fastest has met a full link. So many handshakes fill none. */
 const [QUEUED_MS, FEW] = [400, 16];
+/** Answers that show hosts to be many. */
 const MANY = 100;
 /** After a long drought, the limit rises by no more than this for an answer. */
 const CLIMB = 1.005;
