@@ -4,7 +4,7 @@ import type { Offer } from '../transport/offer.js';
 import { type TraceEvent, Tracer } from '../transport/tracer.js';
 import { Transport } from '../transport/transport.js';
 import type { Conversation } from '../userauth/none.js';
-import { type Phase, SshError } from '../wire/error.js';
+import { inPhase, type Phase, SshError } from '../wire/error.js';
 import type { Decoded, Message, Outgoing } from '../wire/message.js';
 import type { Lifetime, Limits } from './lifetime.js';
 import type { Attempt, ByteStream, Dial, Platform } from './platform.js';
@@ -95,11 +95,7 @@ export class Session implements Conversation, Attempt {
   /** Gives a fault the phase that the connection is in, and the best cause that is known. */
   place(fault: unknown): unknown {
     if (!(fault instanceof SshError)) return fault;
-    const error = this.transport.explain(fault);
-    if (error.phase === 'target' && error.code !== 'invalid-target') {
-      error.phase = this.#stream ? this.transport.phase : this.phase;
-    }
-    return error;
+    return inPhase(this.transport.explain(fault), this.#stream ? this.transport.phase : this.phase);
   }
 
   send(outgoing: Outgoing): void {

@@ -11,7 +11,7 @@ import { loadFallbacks } from '../crypto/node.js';
 import type { NetworkOptions } from '../node/platform.js';
 import { descriptorShortage, shortageOf } from '../node/shortage.js';
 import type { Offer } from '../transport/offer.js';
-import { type Phase, SshError } from '../wire/error.js';
+import { inPhase, type Phase, SshError } from '../wire/error.js';
 import { Pacer, type Ticket } from './pacing.js';
 import type { Probes } from './probes.js';
 import { Slots } from './slots.js';
@@ -220,7 +220,7 @@ export class Connections {
     return crowded || !!knock.dropped;
   }
 
-  /** Settles when TCP has connected or failed. Ten thousand may wait for that, so each holds as little as it can. */
+  /** Settles when TCP has connected or failed. Thousands may wait for that, so each holds as little as it can. */
   async dial(route: Route, asks = true, again = false): Promise<Call> {
     const ticket = this.#pacer?.enter(route.place, asks);
     if (ticket?.turn) await this.#probes.park(ticket.turn);
@@ -249,8 +249,7 @@ export class Connections {
     const { slots } = this.#probes;
     if (this.#lends) slots.used++;
     if (outcome instanceof SshError) {
-      call.fault = outcome;
-      if (outcome.phase === 'target' && outcome.code !== 'invalid-target') outcome.phase = call.phase;
+      call.fault = inPhase(outcome, call.phase);
       // A router's word that comes late is that its ARP request went unanswered, and that can be lost too.
       call.silent = outcome.code === 'timeout' || (outcome.code === 'unreachable' && now - call.knock.at > RESEND_MS);
     } else call.stream = outcome;

@@ -67,7 +67,7 @@ export class Throttle {
   lowest = Infinity;
   readonly #options: ThrottleOptions;
   readonly #base: number;
-  #path: Path | undefined;
+  #learned: Path | undefined;
   #limit = Infinity;
   readonly #young: Knock[] = [];
   readonly #unsettled: Knock[] = [];
@@ -98,6 +98,12 @@ export class Throttle {
   constructor(options: ThrottleOptions) {
     this.#options = options;
     this.#base = Math.max(MODEST, options.base ?? 0);
+  }
+
+  /** Made at its first use, which a short scan never comes to. */
+  get #path(): Path {
+    this.#learned ??= new Path(this.#base);
+    return this.#learned;
   }
 
   get #load(): number {
@@ -139,9 +145,10 @@ export class Throttle {
     knock.state = 'over';
     if (!answered || this.#options.blind) return;
     this.#fastest = Math.min(this.#fastest, now - knock.at);
-    knock.dropped = Math.floor((now - knock.at - this.#fastest) / RESEND_MS + 0.1);
+    const delay = now - knock.at - this.#fastest;
+    knock.dropped = Math.floor(delay / RESEND_MS + 0.1);
     this.#late += (Math.min(1, knock.dropped) - this.#late) / 8;
-    this.#queued += (Number(now - knock.at - this.#fastest > QUEUED_MS) - this.#queued) / 32;
+    this.#queued += (Number(delay > QUEUED_MS) - this.#queued) / 32;
     if (knock.dropped > 0) this.#lastLate = Math.max(this.#lastLate, knock.at);
     if (knock.dropped === 0) {
       this.#narrow.window += 0.05;
@@ -181,7 +188,6 @@ export class Throttle {
     if (calm && last.again && !last.spoiled && last.load <= 1.2 * this.#limit && this.#limit < Infinity)
       return 'silent';
     const seen = knocks.filter(({ spoiled }) => !spoiled);
-    this.#path ??= new Path(this.#base);
     // Every system sends a SYN at 0, 1 and 3 s, and some send more.
     const syns = this.#options.timeout > 3 * RESEND_MS ? 3 : 2;
     const loads = seen.map(({ load }) => load);
@@ -210,8 +216,11 @@ export class Throttle {
     for (let knock = this.#young[0]; knock && knock.at + RESEND_MS <= now; knock = this.#young[0]) {
       const waits = knock.state === 'young';
       this.#cost += ((waits ? Math.min(5, this.#options.timeout / RESEND_MS) : 1) - this.#cost) / 64;
-      if (waits) [knock.state, knock.load] = ['old', Math.max(knock.load, this.#load)];
-      if (waits) this.#old++;
+      if (waits) {
+        knock.state = 'old';
+        knock.load = Math.max(knock.load, this.#load);
+        this.#old++;
+      }
       this.#unsettled.push(this.#young.shift() as Knock);
     }
     this.#settle(now);
@@ -226,7 +235,6 @@ export class Throttle {
         if (++this.#parched % REACH === 1 && this.#parched > REACH) this.#limit = Math.min(this.#limit, this.#base);
       }
       if (knock.dropped === undefined) continue;
-      this.#path ??= new Path(this.#base);
       this.#path.learn(knock.dropped, knock.firstLoad);
       this.#weighed++;
       const likely = this.#path.limit(0.5);

@@ -43,6 +43,12 @@ export class SshError extends Error {
   }
 }
 
+/** Gives a fault the phase that its connection is in, unless it has one of its own. */
+export function inPhase(error: SshError, phase: Phase): SshError {
+  if (error.phase === 'target' && error.code !== 'invalid-target') error.phase = phase;
+  return error;
+}
+
 export function aborted(signal?: AbortSignal, phase?: Phase): SshError {
   return new SshError('aborted', 'the operation was aborted', { phase, cause: signal?.reason });
 }
