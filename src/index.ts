@@ -2,14 +2,14 @@
 
 import type { Client } from './client/client.js';
 import { connectOn, type ConnectOptions as Login, runOn } from './client/connect.js';
-import { methodsOf, type ProbeOptions as Probe, probeText } from './client/probe.js';
-import type { ProbeRecord } from './client/record.js';
 import type { Encoding, RunOptions, RunResult } from './client/run.js';
 import { type AgentOptions, nodeLoginPlatform } from './node/login.js';
 import { type NetworkOptions, nodePlatform } from './node/platform.js';
 import { runInWorker } from './node/run-sync.js';
+import { methodsOf, type ProbeOptions as Probe, probeText } from './probe/probe.js';
+import type { ProbeRecord } from './probe/record.js';
 
-export * from './client/public.js';
+export * from './public.js';
 export { type ScanOptions, scan } from './scan/scan.js';
 
 export interface ProbeOptions extends Probe, NetworkOptions {}

@@ -3,12 +3,12 @@
 import type { Client } from './client/client.js';
 import { connectOn, type ConnectOptions as Login, runOn } from './client/connect.js';
 import { type Dial, openWith, type Platform } from './client/platform.js';
-import { methodsOf, type ProbeOptions as Probe, probeText } from './client/probe.js';
-import type { ProbeRecord } from './client/record.js';
 import type { Encoding, RunOptions, RunResult } from './client/run.js';
 import { portableCrypto } from './crypto/portable.js';
+import { methodsOf, type ProbeOptions as Probe, probeText } from './probe/probe.js';
+import type { ProbeRecord } from './probe/record.js';
 
-export * from './client/public.js';
+export * from './public.js';
 
 export type ProbeOptions = Probe & { dial: Dial };
 export type ConnectOptions = Login & { dial: Dial };

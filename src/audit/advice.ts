@@ -10,8 +10,8 @@ import {
   isSmallGroup,
   keysOf,
   terrapinCiphers,
-} from '../client/findings.js';
-import type { Finding, ProbeRecord } from '../client/record.js';
+} from '../probe/findings.js';
+import type { Finding, ProbeRecord } from '../probe/record.js';
 import { type Fix, Sshd } from './sshd-config.js';
 
 export type Severity = 'critical' | 'high' | 'medium' | 'low';

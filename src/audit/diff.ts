@@ -1,7 +1,7 @@
 // What changed between two scans.
 
-import { type Sign, signsOf } from '../client/findings.js';
-import { FINDINGS, type Finding, type ProbeRecord } from '../client/record.js';
+import { type Sign, signsOf } from '../probe/findings.js';
+import { FINDINGS, type Finding, type ProbeRecord } from '../probe/record.js';
 import { probeKey } from './saved.js';
 
 export interface Change {

@@ -1,9 +1,9 @@
 // Which methods and findings a fleet may have, and whether each record keeps to that.
 
-import { signsOf } from '../client/findings.js';
-import { FINDINGS, type Finding, type ProbeRecord } from '../client/record.js';
+import { quote } from '../common/text.js';
+import { signsOf } from '../probe/findings.js';
+import { FINDINGS, type Finding, type ProbeRecord } from '../probe/record.js';
 import { isFamiliar } from '../userauth/password-prompt.js';
-import { quote } from '../wire/text.js';
 
 /** IANA's names. Any other name of a method has the form name@domain (RFC 4251 §6). */
 const REGISTERED = [

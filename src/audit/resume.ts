@@ -1,8 +1,8 @@
 // The records of an earlier run, waiting for the probes that they make needless.
 
-import { newRecord, type ProbeRecord } from '../client/record.js';
+import { SshError } from '../common/error.js';
+import { newRecord, type ProbeRecord } from '../probe/record.js';
 import type { Job } from '../targets/plan.js';
-import { SshError } from '../wire/error.js';
 import { probeKey } from './saved.js';
 
 export class Earlier {

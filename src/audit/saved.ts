@@ -1,9 +1,9 @@
 // Reads back the records that a scan saved as JSON Lines, or as its own JSON array.
 
-import { findingsOf } from '../client/findings.js';
-import { newRecord, type ProbeRecord } from '../client/record.js';
 import { formatTarget, isAddress } from '../client/target.js';
-import { readLines, readText } from '../targets/text.js';
+import { readLines, readText } from '../node/text-files.js';
+import { findingsOf } from '../probe/findings.js';
+import { newRecord, type ProbeRecord } from '../probe/record.js';
 
 /** A record holds a server's lists and banners, and can be megabytes. */
 const MAX_LINE = 32 * 1024 * 1024;

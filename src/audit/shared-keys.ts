@@ -1,7 +1,7 @@
 // Hosts that show the same key, as machines cloned from one image do.
 
-import { keysOf } from '../client/findings.js';
-import type { ProbeRecord } from '../client/record.js';
+import { keysOf } from '../probe/findings.js';
+import type { ProbeRecord } from '../probe/record.js';
 
 export class SharedKeys {
   /** By fingerprint, each as "address port name". Most keys have one holder, which is kept without a list. */

@@ -4,10 +4,10 @@
 // starting, and since it subtracts from the defaults, it could turn on what had been turned off. The first value of a
 // keyword wins, so each keyword has one line for a host, which settles all of its findings.
 
-import { isLegacy, isShortRsa, keysOf, keyTypeOf, terrapinCiphers } from '../client/findings.js';
-import type { ProbeRecord } from '../client/record.js';
 import { isPostQuantum } from '../kex/methods.js';
 import { CERTIFICATE_SUFFIX } from '../keys/public-key.js';
+import { isLegacy, isShortRsa, keysOf, keyTypeOf, terrapinCiphers } from '../probe/findings.js';
+import type { ProbeRecord } from '../probe/record.js';
 import type { Offered } from '../transport/facts.js';
 
 export interface Fix {

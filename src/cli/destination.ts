@@ -2,9 +2,9 @@
 
 import { homedir, hostname, userInfo } from 'node:os';
 import { bracket, parseHost, parseTarget, splitTarget, type Target } from '../client/target.js';
-import type { HostConfig, SshConfig } from '../targets/ssh-config.js';
-import { messageOf, SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
+import { messageOf, SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
+import type { HostConfig, SshConfig } from '../openssh/ssh-config.js';
 import { warn } from './console.js';
 
 export interface Destination extends Target {
@@ -27,7 +27,7 @@ let config: Promise<SshConfig> | undefined;
 
 /** The file of -F. It is read once, however many hosts need it: it may be a pipe. */
 export function sshConfig(path: string, note = warn): Promise<SshConfig> {
-  config ??= import('../targets/ssh-config.js').then(({ loadSshConfig }) => loadSshConfig(path, note));
+  config ??= import('../openssh/ssh-config.js').then(({ loadSshConfig }) => loadSshConfig(path, note));
   return config;
 }
 

@@ -1,8 +1,8 @@
 // The format for people. Rows are printed as they arrive, so the columns have fixed widths.
 
-import { type Format, softwareOf } from '../audit/formats.js';
-import type { Finding, ProbeRecord } from '../client/record.js';
 import { bold, colour, columns, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../common/spans.js';
+import type { Finding, ProbeRecord } from '../probe/record.js';
+import { type Format, softwareOf } from '../report/formats.js';
 import { type Render, renderLines } from './console.js';
 
 const OPEN: Finding[] = ['none', 'password', 'password-prompt'];

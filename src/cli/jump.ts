@@ -2,9 +2,9 @@
 
 import type { Client } from '../client/client.js';
 import type { Dial } from '../client/platform.js';
+import { type ErrorCode, SshError } from '../common/error.js';
+import { printable } from '../common/text.js';
 import type { NetworkOptions } from '../node/platform.js';
-import { type ErrorCode, SshError } from '../wire/error.js';
-import { printable } from '../wire/text.js';
 import { type Destination, locate, type PlaceFlags } from './destination.js';
 import { type LoginFlags, login } from './login.js';
 import { Pins } from './pins.js';

@@ -3,16 +3,16 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { Lifetime, within } from '../client/lifetime.js';
+import { messageOf } from '../common/error.js';
+import { Scope, within } from '../common/scope.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { publicKeyIn, readKeyFile } from '../keys/key-file.js';
 import { badKey, type KeyFile, type Signer, signerOf } from '../keys/signer.js';
+import { fileError } from '../node/files.js';
 import { agentIdentities, decodeFile } from '../node/login.js';
-import { fileError } from '../targets/files.js';
 import type { KeyRing } from '../userauth/authenticate.js';
 import { certified, type Identity, identityOf, isKeyOf } from '../userauth/identities.js';
 import { MAX_TRIES } from '../userauth/secrets.js';
-import { messageOf } from '../wire/error.js';
 import { warn } from './console.js';
 import type { Ask } from './prompt.js';
 
@@ -110,9 +110,9 @@ function keyAt(path: string, agent: Identity[], ask: Ask | undefined) {
 
 /** Only the list has a limit of its own. Signing may wait for a touch or a confirmation. */
 function listAgent(socket: string): Promise<Identity[]> {
-  return within({ timeout: AGENT_TIMEOUT }, (limit) =>
-    limit.guard(() => agentIdentities(socket, new Lifetime({}))),
-  ).catch((error) => Promise.reject(about('the agent', error)));
+  return within({ timeout: AGENT_TIMEOUT }, (limit) => limit.guard(() => agentIdentities(socket, new Scope({})))).catch(
+    (error) => Promise.reject(about('the agent', error)),
+  );
 }
 
 /**

@@ -2,14 +2,14 @@
 
 import type { Client } from '../client/client.js';
 import { type ConnectOptions, LOGIN_TIMEOUT, login as logIn } from '../client/connect.js';
-import { within } from '../client/lifetime.js';
 import type { Decision, KnownHostsFile } from '../client/trust.js';
+import { within } from '../common/scope.js';
 import { readKnownHosts, systemFiles, userFiles } from '../node/login.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
 import { send, warn } from './console.js';
 import { type Destination, placeOf } from './destination.js';
 import { keyRings, readText } from './keyring.js';
-import { type Ask, ask, harmless, hasTerminal } from './prompt.js';
+import { type Ask, ask, escapeLines, hasTerminal } from './prompt.js';
 
 export interface LoginFlags {
   identity?: string[];
@@ -41,7 +41,7 @@ function questions(target: string, ask: Ask): ConnectOptions {
       }
     },
     async keyboardInteractive({ name, instruction, prompts }) {
-      for (const text of [name, instruction]) if (text) await send(process.stderr, `${harmless(text)}\n`);
+      for (const text of [name, instruction]) if (text) await send(process.stderr, `${escapeLines(text)}\n`);
       const answers: string[] = [];
       // The target's name goes first, so that a server cannot pass its question off as ours.
       for (const { text, echo } of prompts)
@@ -64,10 +64,10 @@ export async function login(destination: Destination, flags: LoginFlags, setting
   const { hostKey, patient, onTrusted } = settings;
   const interactive = hasTerminal();
   const { timeout = interactive ? TERMINAL_TIMEOUT : LOGIN_TIMEOUT } = settings;
-  let clock: { excused: number };
+  let clock: { paused: number };
   const askPatiently: Ask = (...question) => {
-    clock.excused++;
-    return ask(...question).finally(() => clock.excused--);
+    clock.paused++;
+    return ask(...question).finally(() => clock.paused--);
   };
   const asking = interactive ? (patient ? askPatiently : ask) : undefined;
   const files = await knownHostsFiles(flags.knownHosts, hostKey.length > 0);
@@ -83,10 +83,10 @@ export async function login(destination: Destination, flags: LoginFlags, setting
     user,
     legacy: flags.legacy,
     rsaAlgorithm: flags.rsaAlgorithm,
-    onBanner: (text: string) => send(process.stderr, harmless(text).replace(/[^\n]$/, '$&\n')),
+    onBanner: (text: string) => send(process.stderr, escapeLines(text).replace(/[^\n]$/, '$&\n')),
   };
-  return within({ timeout }, (lifetime) => {
-    clock = lifetime;
-    return logIn(platform, placeOf(destination), options, lifetime);
+  return within({ timeout }, (scope) => {
+    clock = scope;
+    return logIn(platform, placeOf(destination), options, scope);
   });
 }

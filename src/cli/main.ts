@@ -1,8 +1,8 @@
 // The command line. Each command loads its own code, so that none pays for another's.
 
 import { Command, CommanderError } from 'commander';
+import { messageOf, SshError } from '../common/error.js';
 import { SOFTWARE_VERSION } from '../transport/version.js';
-import { messageOf, SshError } from '../wire/error.js';
 import { EXIT, warn } from './console.js';
 import { defineSessions } from './flags/login.js';
 import { defineAudits, TARGETS } from './flags/scan.js';

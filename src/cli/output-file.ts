@@ -2,10 +2,10 @@
 
 import { closeSync, fstatSync, ftruncateSync, openSync, readSync, statSync, writeFileSync } from 'node:fs';
 import { extname } from 'node:path';
-import { FORMATS } from '../audit/formats.js';
 import { readRecords } from '../audit/saved.js';
-import type { ProbeRecord } from '../client/record.js';
-import { fileError, type Input, openInput } from '../targets/files.js';
+import { fileError, type Input, openInput } from '../node/files.js';
+import type { ProbeRecord } from '../probe/record.js';
+import { FORMATS } from '../report/formats.js';
 import { send, showStatus, warn } from './console.js';
 
 export interface Output {

@@ -5,8 +5,8 @@
 
 import type { Client } from '../client/client.js';
 import { readPin } from '../client/trust.js';
+import { SshError } from '../common/error.js';
 import { nodeCrypto } from '../crypto/node.js';
-import { SshError } from '../wire/error.js';
 import { warn } from './console.js';
 import type { Destination } from './destination.js';
 import type { Login, LoginFlags } from './login.js';

@@ -4,8 +4,8 @@ import { closeSync, openSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { ReadStream } from 'node:tty';
-import { SshError } from '../wire/error.js';
-import { printable } from '../wire/text.js';
+import { SshError } from '../common/error.js';
+import { printable } from '../common/text.js';
 import { EXIT } from './console.js';
 
 const [KEYBOARD, SCREEN] =
@@ -21,7 +21,7 @@ export function hasTerminal(): boolean {
 }
 
 /** A server's text with its line breaks kept, and all else that a terminal would obey escaped. */
-export const harmless = (text: string): string =>
+export const escapeLines = (text: string): string =>
   text
     .split(/\r?\n/)
     .map((line) => printable(line.replaceAll('\t', ' ')))
@@ -39,9 +39,9 @@ export function ask(question: string, echo = false): Promise<string> {
     },
   });
   // readline turns the terminal's own echo off, so the question is shown only after that.
-  const reader = createInterface({ input, output, terminal: true, historySize: 0, prompt: harmless(question) });
+  const reader = createInterface({ input, output, terminal: true, historySize: 0, prompt: escapeLines(question) });
   if (echo) reader.prompt();
-  else writeSync(screen, harmless(question));
+  else writeSync(screen, escapeLines(question));
   return new Promise((resolve, reject) => {
     reader.on('SIGINT', () => {
       reader.close();

@@ -1,11 +1,11 @@
 // What a scan makes of each record: a row of output, a count, and perhaps a message.
 
-import type { Format } from '../audit/formats.js';
 import type { Policy } from '../audit/policy.js';
-import type { ProbeRecord } from '../client/record.js';
 import { colour, type Text } from '../common/spans.js';
+import { quote } from '../common/text.js';
+import type { ProbeRecord } from '../probe/record.js';
+import type { Format } from '../report/formats.js';
 import type { Outcome } from '../scan/scheduler.js';
-import { quote } from '../wire/text.js';
 import { columnsOf, EXIT, isFresh, sumUpWarnings, tell } from './console.js';
 import type { Output } from './output-file.js';
 import { Summary } from './summary.js';

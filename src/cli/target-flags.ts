@@ -1,13 +1,13 @@
 // What the arguments, the files and the exclusions of a scan come to. All is checked here, before any probe.
 
 import { statSync } from 'node:fs';
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
+import { type Input, openInput } from '../node/files.js';
 import type { Entry } from '../targets/entry.js';
-import { type Input, openInput } from '../targets/files.js';
 import { readEntries } from '../targets/formats/list.js';
 import { BlockTooLarge, Plan } from '../targets/plan.js';
 import type { ReadOptions } from '../targets/read.js';
-import { SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
 import { warn, warnOf } from './console.js';
 import { checkApart } from './output-file.js';
 import { sizeThreadPool } from './tuning.js';

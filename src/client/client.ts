@@ -1,6 +1,8 @@
 // A connection after the login. One loop reads it; a timer keeps it alive, and its keys are kept fresh.
 
+import { callbackFailed, SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
+import { type Scope, within } from '../common/scope.js';
 import type { Channel } from '../connection/channel.js';
 import { CONNECTION_MESSAGES, Connection } from '../connection/connection.js';
 import { type Command, type ExecOptions, exec } from '../connection/exec.js';
@@ -8,11 +10,9 @@ import type { RequestData } from '../connection/fields.js';
 import { forwardIn, forwardOut, type Listener, type Tunnel } from '../connection/forward.js';
 import { Sessions } from '../connection/sessions.js';
 import type { Negotiated } from '../transport/facts.js';
-import { callbackFailed, SshError } from '../wire/error.js';
 import type { Outgoing } from '../wire/message.js';
 import { NewKeys } from '../wire/transport-messages.js';
 import { watchInput } from './input.js';
-import { type Lifetime, within } from './lifetime.js';
 import { collect, type Encoding, type RunOptions, type RunResult } from './run.js';
 import type { Session } from './session.js';
 import type { HostKey } from './trust.js';
@@ -97,14 +97,12 @@ export class Client {
 
   /** Runs a command and collects its output. A non-zero exit is a result, not an error. */
   run<E extends Encoding = 'text'>(command: string, options: RunOptions<E> = {}): Promise<RunResult<E>> {
-    return within(options, (lifetime) =>
-      this.runWithin(command, options, lifetime, watchInput(options.stdin, lifetime)),
-    );
+    return within(options, (scope) => this.runWithin(command, options, scope, watchInput(options.stdin, scope)));
   }
 
   /** @internal */
-  runWithin<E extends Encoding>(command: string, options: RunOptions<E>, lifetime: Lifetime, ready: Promise<void>) {
-    return collect(this.#sessions, command, options, lifetime, ready);
+  runWithin<E extends Encoding>(command: string, options: RunOptions<E>, scope: Scope, ready: Promise<void>) {
+    return collect(this.#sessions, command, options, scope, ready);
   }
 
   /** Starts a command and gives its streams. */

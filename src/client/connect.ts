@@ -1,15 +1,15 @@
 // A login, from top to bottom: read the keys, exchange keys, trust the server, authenticate.
 
+import { callback, SshError } from '../common/error.js';
+import { type Scope, within } from '../common/scope.js';
 import { present } from '../crypto/primitives.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
 import { authenticate, type Credentials, checkCredentials } from '../userauth/authenticate.js';
 import { type Identity, type KeyInput, loadIdentities } from '../userauth/identities.js';
 import { Dialogue } from '../userauth/none.js';
-import { callback, SshError } from '../wire/error.js';
 import { NewKeys } from '../wire/transport-messages.js';
 import { Client, type ClientOptions } from './client.js';
 import { watchInput } from './input.js';
-import { type Lifetime, within } from './lifetime.js';
 import type { Platform } from './platform.js';
 import { checkRun, type Encoding, type RunOptions, type RunResult } from './run.js';
 import { Session, type SessionOptions } from './session.js';
@@ -26,7 +26,7 @@ export interface LoginPlatform extends Platform {
   /** Read beside the caller's `knownHosts`. */
   knownHostsFiles?(): Promise<KnownHostsFile[]>;
   /** Where further keys come from, in order, once the caller's `keys` are used up. */
-  keyRings?: readonly ((lifetime: Lifetime) => Promise<Identity[]>)[];
+  keyRings?: readonly ((scope: Scope) => Promise<Identity[]>)[];
   onTrusted?(decision: Decision): void;
 }
 
@@ -34,7 +34,7 @@ export const LOGIN_TIMEOUT = 30_000;
 
 export function connectOn(platform: LoginPlatform, text: string, options: ConnectOptions): Promise<Client> {
   const { timeout = LOGIN_TIMEOUT, signal } = options;
-  return within({ timeout, signal }, (lifetime) => login(platform, text, options, lifetime));
+  return within({ timeout, signal }, (scope) => login(platform, text, options, scope));
 }
 
 /** A timeout, if one is given, holds for the login and the command together. */
@@ -44,41 +44,41 @@ export function runOn<E extends Encoding = 'text'>(
   command: string,
   options: ConnectOptions & RunOptions<E>,
 ): Promise<RunResult<E>> {
-  return within(options, async (lifetime) => {
-    const ready = watchInput(options.stdin, lifetime);
+  return within(options, async (scope) => {
+    const ready = watchInput(options.stdin, scope);
     checkRun(command, options);
     const client = await within({ timeout: options.timeout === undefined ? LOGIN_TIMEOUT : Infinity }, (loggingIn) => {
-      lifetime.onEnd((reason) => loggingIn.end(reason));
+      scope.onEnd((reason) => loggingIn.end(reason));
       return login(platform, text, options, loggingIn);
     });
     try {
-      return await client.runWithin(command, options, lifetime, ready);
+      return await client.runWithin(command, options, scope, ready);
     } finally {
       await client.close();
     }
   });
 }
 
-export async function login(platform: LoginPlatform, text: string, options: ConnectOptions, lifetime: Lifetime) {
+export async function login(platform: LoginPlatform, text: string, options: ConnectOptions, scope: Scope) {
   const { crypto, keyRings = [] } = platform;
   checkCredentials(options);
   Client.checkOptions(options);
   const target = parseTarget(text, options);
 
-  const [identities, trust] = await lifetime.guard(
+  const [identities, trust] = await scope.guard(
     async () =>
       [
         await loadIdentities(crypto, options.keys ?? []),
         await loadTrust(crypto, target, options, await platform.knownHostsFiles?.()),
       ] as const,
   );
-  const rings = [async () => identities, ...keyRings.map((ring) => () => ring(lifetime))];
+  const rings = [async () => identities, ...keyRings.map((ring) => () => ring(scope))];
 
   /** Why one of the server's keys could not be checked. It may have been the trusted one. */
   let unchecked: SshError | undefined;
 
   async function attempt(offer: Offer, firstMismatch?: SshError): Promise<Client> {
-    const session = new Session(platform, options, offer, lifetime);
+    const session = new Session(platform, options, offer, scope);
     const { transport } = session;
     const dialogue = new Dialogue(session, target.user, (banner) =>
       callback('onBanner', () => options.onBanner?.(banner)),

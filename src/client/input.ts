@@ -1,8 +1,8 @@
 // A command's standard input, from whatever form the caller has it in.
 
+import { callbackFailed, SshError } from '../common/error.js';
+import type { Scope } from '../common/scope.js';
 import type { Command } from '../connection/exec.js';
-import { callbackFailed, SshError } from '../wire/error.js';
-import type { Lifetime } from './lifetime.js';
 
 export type Chunk = string | Uint8Array;
 export type Input = Chunk | ReadableStream<Chunk> | AsyncIterable<Chunk>;
@@ -20,16 +20,16 @@ interface NodeStream {
 const ignore = (): void => {};
 
 /**
- * A Node stream can fail before it is read, and with no listener that ends the process. Here it ends the lifetime.
+ * A Node stream can fail before it is read, and with no listener that ends the process. Here it ends the scope.
  * Resolves once a file is open, so that `cat > copy` is never started for one that is missing.
  */
-export async function watchInput(input: Input | undefined, lifetime: Lifetime): Promise<void> {
+export async function watchInput(input: Input | undefined, scope: Scope): Promise<void> {
   const stream = input as unknown as NodeStream | undefined;
   if (typeof stream?.on !== 'function' || typeof stream.off !== 'function') return;
-  const fail = (cause: unknown): void => lifetime.end(callbackFailed('stdin', cause));
+  const fail = (cause: unknown): void => scope.end(callbackFailed('stdin', cause));
   // `ignore` stays, for a failure that comes when the run is over.
   stream.off('error', ignore).on('error', ignore).on('error', fail);
-  lifetime.onEnd(() => stream.off('error', fail));
+  scope.onEnd(() => stream.off('error', fail));
   if (stream.errored) fail(stream.errored);
   if (stream.path && stream.pending && !stream.destroyed) {
     await new Promise((settled) => stream.on('ready', settled).on('close', settled));

@@ -1,11 +1,13 @@
 // What a runtime must supply: primitives, and a way to reach a server.
 
+import { type ErrorCode, messageOf, type Phase, SshError } from '../common/error.js';
+import type { Scope } from '../common/scope.js';
 import type { Primitives } from '../crypto/primitives.js';
-import { type ErrorCode, messageOf, type Phase, SshError } from '../wire/error.js';
-import type { Lifetime } from './lifetime.js';
 import { invalidTarget, type Target } from './target.js';
 
 export interface ByteStream {
+  /** The local address, where it is known. */
+  readonly source?: string;
   /** Undefined at the end. */
   read(): Promise<Uint8Array | undefined>;
   /** Calls `done` when the bytes have left, or never will. A failure shows in `read`. */
@@ -15,7 +17,7 @@ export interface ByteStream {
 
 /** A connection being made. Whoever makes it notes here how far it got. */
 export interface Attempt {
-  readonly lifetime: Lifetime;
+  readonly scope: Scope;
   phase: Phase;
   address: string | null;
 }
@@ -53,10 +55,10 @@ export function lostConnection(cause: unknown): SshError {
 
 /** Reaches servers through the caller's web streams. */
 export function openWith(dial: Dial): Platform['open'] {
-  return async ({ host, port }, { lifetime }) => {
+  return async ({ host, port }, { scope }) => {
     if (port === null) throw invalidTarget('a unix: target cannot be reached through dial, a proxy or a jump host');
     const controller = new AbortController();
-    const dialled = lifetime.onEnd(() => controller.abort());
+    const dialled = scope.onEnd(() => controller.abort());
     try {
       const { readable, writable } = await dial(host, port, controller.signal);
       const [reader, writer] = [readable.getReader(), writable.getWriter()];

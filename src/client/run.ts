@@ -1,11 +1,11 @@
 // Runs a command to its end and collects its output.
 
+import { callbackFailed, SshError } from '../common/error.js';
+import type { Limits, Scope } from '../common/scope.js';
 import { type ExecOptions, type Exit, exec, prepare } from '../connection/exec.js';
 import type { Sessions } from '../connection/sessions.js';
-import { callbackFailed, SshError } from '../wire/error.js';
 import { ByteQueue } from '../wire/queue.js';
 import { type Chunk, feed, type Input } from './input.js';
-import type { Lifetime, Limits } from './lifetime.js';
 
 export type Encoding = 'text' | 'bytes';
 
@@ -23,7 +23,7 @@ export interface RunResult<E extends Encoding = 'text'> extends Exit {
   stderr: E extends 'bytes' ? Uint8Array : string;
 }
 
-declare module '../wire/error.js' {
+declare module '../common/error.js' {
   interface SshError {
     /** From a `run` that got past the login: what the command had written, in the run's encoding. */
     stdout?: string | Uint8Array;
@@ -44,7 +44,7 @@ export async function collect<E extends Encoding>(
   sessions: Sessions,
   command: string,
   options: RunOptions<E>,
-  lifetime: Lifetime,
+  scope: Scope,
   ready: Promise<void>,
 ): Promise<RunResult<E>> {
   checkRun(command, options);
@@ -52,7 +52,7 @@ export async function collect<E extends Encoding>(
   const [stdout, stderr] = [new ByteQueue(), new ByteQueue()];
   const controller = new AbortController();
   const { signal } = controller;
-  lifetime.onEnd(() => controller.abort());
+  scope.onEnd(() => controller.abort());
 
   async function gather(stream: ReadableStream<Uint8Array>, output: ByteQueue): Promise<void> {
     const reader = stream.getReader();
@@ -72,10 +72,10 @@ export async function collect<E extends Encoding>(
 
   let gathering: Promise<void>[] = [];
   try {
-    const [exit] = await lifetime.guard(async () => {
+    const [exit] = await scope.guard(async () => {
       await ready;
       const started = await exec(sessions, command, { signal, pty, env, killSignal, awaited: true });
-      feed(started.stdin, stdin, signal).catch((cause) => lifetime.end(callbackFailed('stdin', cause)));
+      feed(started.stdin, stdin, signal).catch((cause) => scope.end(callbackFailed('stdin', cause)));
       // Both streams are read at once, so that neither can fill the window while we wait on the other.
       gathering = [gather(started.stdout, stdout), gather(started.stderr, stderr)];
       return Promise.all([started.exited, ...gathering]);

@@ -1,12 +1,12 @@
 // The driver: it moves bytes between a stream and the transport, and gives every fault its phase.
 
+import { inPhase, type Phase, SshError } from '../common/error.js';
+import type { Limits, Scope } from '../common/scope.js';
 import type { Offer } from '../transport/offer.js';
 import { type TraceEvent, Tracer } from '../transport/tracer.js';
 import { Transport } from '../transport/transport.js';
 import type { Conversation } from '../userauth/none.js';
-import { inPhase, type Phase, SshError } from '../wire/error.js';
 import type { Decoded, Message, Outgoing } from '../wire/message.js';
-import type { Lifetime, Limits } from './lifetime.js';
 import type { Attempt, ByteStream, Dial, Platform } from './platform.js';
 import type { Target } from './target.js';
 
@@ -30,9 +30,11 @@ const KEY_EXCHANGE_FAILED = 3;
 
 export class Session implements Conversation, Attempt {
   readonly transport: Transport;
-  readonly lifetime: Lifetime;
+  readonly scope: Scope;
   phase: Phase = 'connect';
   address: string | null = null;
+  /** The local address, where it is known. */
+  source: string | undefined;
   /** Called when bytes have left, and when bytes have come. */
   onDrain: (() => void) | undefined;
   onReceive: (() => void) | undefined;
@@ -46,11 +48,11 @@ export class Session implements Conversation, Attempt {
   #writing = 0;
   #flushDue = false;
 
-  constructor(platform: Platform, options: SessionOptions, offer: Offer, lifetime: Lifetime) {
+  constructor(platform: Platform, options: SessionOptions, offer: Offer, scope: Scope) {
     const { onTrace, traceKeys = false, waitForServer } = options;
     const tracer = onTrace && new Tracer(onTrace, traceKeys, () => performance.now());
     this.transport = new Transport({ crypto: platform.crypto, offer, waitForServer, tracer });
-    this.lifetime = lifetime;
+    this.scope = scope;
     this.#platform = platform;
   }
 
@@ -62,11 +64,12 @@ export class Session implements Conversation, Attempt {
     return this.transport.unsent + this.#writing;
   }
 
-  /** Connects and does `work` within the lifetime. The connection stays open only if that succeeds. */
+  /** Connects and does `work` within the scope. The connection stays open only if that succeeds. */
   async open<T>(target: Target, work: () => Promise<T>): Promise<T> {
     try {
-      return await this.lifetime.guard(async () => {
+      return await this.scope.guard(async () => {
         this.#stream = await this.#platform.open(target, this);
+        this.source = this.#stream.source;
         if (this.#closed) this.#stream.close();
         this.#checkOpen();
         this.transport.start();
@@ -122,12 +125,12 @@ export class Session implements Conversation, Attempt {
   async expect<M extends Message>(wanted: readonly M[]): Promise<Decoded<M>> {
     for (;;) {
       this.#checkOpen();
-      this.lifetime.excused++;
+      this.scope.paused++;
       let message: Decoded<M> | undefined;
       try {
         message = await this.transport.next(wanted);
       } finally {
-        this.lifetime.excused--;
+        this.scope.paused--;
       }
       if (this.backlog > MAX_BACKLOG) throw new SshError('protocol', 'the server sends requests and reads no replies');
       if (message) {

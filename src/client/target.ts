@@ -1,6 +1,6 @@
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import { fromHex } from '../wire/bytes.js';
-import { SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
 
 /** Never the local user's name, which is nobody else's business. */
 export const DEFAULT_USER = 'root';

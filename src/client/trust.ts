@@ -1,15 +1,22 @@
 // Whether to trust a server's key. The answer comes before the user's name or any credential is sent.
 
+import { callback, SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import type { Primitives } from '../crypto/primitives.js';
 import { certificateProblem } from '../keys/host-certificate.js';
 import { findKnownHosts, knownHostName } from '../keys/known-hosts.js';
-import { blobOfLine, CERTIFICATE_SUFFIX, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
+import {
+  blobOfLine,
+  CERTIFICATE_SUFFIX,
+  fingerprint,
+  type HostKeySummary,
+  type PublicKey,
+  parsePublicKey,
+  summariseKey,
+} from '../keys/public-key.js';
 import type { SignatureAlgorithm } from '../keys/signature.js';
 import { prefer } from '../transport/offer.js';
 import { equal, toBase64 } from '../wire/bytes.js';
-import { callback, SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
-import { type HostKeySummary, summariseKey } from './record.js';
 import type { Target } from './target.js';
 
 export interface HostKey extends HostKeySummary {

@@ -1,4 +1,4 @@
-import { aborted } from '../wire/error.js';
+import { aborted } from './error.js';
 
 /** Wakes whoever waits for a change. They check their own condition again, in a loop. */
 export class Notifier {

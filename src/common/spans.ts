@@ -1,7 +1,7 @@
 // Styled text, built once as nested spans and flattened for a terminal, a file or a page.
 // Flattening escapes every string, so a server's text is safe wherever it ends up.
 
-import { printable } from '../wire/text.js';
+import { printable } from './text.js';
 
 /** In the order of their terminal codes. */
 const COLOURS = ['black', 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan', 'white'] as const;

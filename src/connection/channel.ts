@@ -3,11 +3,11 @@
 // Each side may send only as many bytes as the other's window allows. Ours reopens as the reader consumes,
 // so a slow reader slows the server, and at most one window of a channel's data is ever held here.
 
+import { SshError } from '../common/error.js';
 import { Deferred, type Notifier } from '../common/notifier.js';
+import { quote } from '../common/text.js';
 import * as m from '../wire/connection-messages.js';
-import { SshError } from '../wire/error.js';
 import { compose, type Decoded, type Outgoing } from '../wire/message.js';
-import { quote } from '../wire/text.js';
 import { encodeData, type RequestData } from './fields.js';
 import { Inbox } from './inbox.js';
 import { Outbox } from './outbox.js';

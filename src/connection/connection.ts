@@ -1,12 +1,12 @@
 // The connection protocol (RFC 4254): the table of channels, and the requests that belong to none.
 
+import { SshError } from '../common/error.js';
 import { Deferred } from '../common/notifier.js';
+import { quote } from '../common/text.js';
 import { EMPTY } from '../wire/bytes.js';
 import { decode, text, uint32 } from '../wire/codec.js';
 import * as m from '../wire/connection-messages.js';
-import { SshError } from '../wire/error.js';
 import { compose, type Decoded, type Outgoing } from '../wire/message.js';
-import { quote } from '../wire/text.js';
 import { Unimplemented } from '../wire/transport-messages.js';
 import { CHANNEL_MESSAGES, ChannelEnd, type Link, LOCAL, refused } from './channel.js';
 import { encodeData, type RequestData } from './fields.js';

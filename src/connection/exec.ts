@@ -1,8 +1,8 @@
 // A command on a session channel (RFC 4254 §6).
 
+import { aborted, SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import { decode, text, uint32 } from '../wire/codec.js';
-import { aborted, SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
 import type { ChannelEnd } from './channel.js';
 import type { RequestData } from './fields.js';
 import type { Sessions } from './sessions.js';

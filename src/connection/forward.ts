@@ -1,8 +1,8 @@
 // TCP forwarding (RFC 4254 §7), in both directions.
 
+import type { SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import { decode, uint32 } from '../wire/codec.js';
-import type { SshError } from '../wire/error.js';
 import type { Channel } from './channel.js';
 import type { Binding, Connection } from './connection.js';
 

@@ -1,4 +1,4 @@
-import type { SshError } from '../wire/error.js';
+import type { SshError } from '../common/error.js';
 import { encodeText } from '../wire/text.js';
 
 interface Sink {

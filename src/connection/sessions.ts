@@ -4,8 +4,8 @@
 // Those include any that have just closed, since OpenSSH reads our next OPEN before it frees them. The refused
 // wait for room as long as some is sure to come. Only an OPEN is ever repeated, and no command is part of that.
 
+import type { SshError } from '../common/error.js';
 import { Deferred } from '../common/notifier.js';
-import type { SshError } from '../wire/error.js';
 import type { ChannelEnd } from './channel.js';
 import type { Connection } from './connection.js';
 import type { RequestData } from './fields.js';

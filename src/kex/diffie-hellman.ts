@@ -1,9 +1,9 @@
 // Diffie-Hellman modulo a prime: in a fixed group (RFC 4253 §8), or in one that the server picks (RFC 4419).
 
+import { SshError } from '../common/error.js';
 import type { HashName, Primitives } from '../crypto/primitives.js';
 import { bitLength, fromBigInt, toBigInt } from '../wire/bytes.js';
 import { mpint } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import { compose } from '../wire/message.js';
 import { GexGroup, GexInit, GexReply, GexRequest, KexDhInit, KexDhReply } from '../wire/transport-messages.js';
 import { HASH_PREFIX, type KexMethod, round } from './method.js';

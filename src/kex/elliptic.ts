@@ -1,9 +1,9 @@
 // The methods that swap one share each way: X25519, the NIST curves, and the post-quantum hybrids.
 
+import { SshError } from '../common/error.js';
 import { type Curve, type HashName, type KeyShare, type Primitives, present } from '../crypto/primitives.js';
 import { concat } from '../wire/bytes.js';
 import { mpint, string } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import { compose } from '../wire/message.js';
 import { KexEcdhInit, KexEcdhReply } from '../wire/transport-messages.js';
 import { agree, HASH_PREFIX, type KexMethod, type Outcome, round } from './method.js';

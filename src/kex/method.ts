@@ -1,9 +1,9 @@
 // A key exchange method is a chain of steps. Each round sends one message and expects one; the last step
 // holds the shared secret and what the server signed. The transport moves the messages and knows no method.
 
+import { SshError } from '../common/error.js';
 import type { Algorithm, HashName, KeyShare, Primitives } from '../crypto/primitives.js';
 import { type Codec, type Layout, string } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import { type Decoded, type Message, type Outgoing, parse } from '../wire/message.js';
 
 export interface KexMethod extends Algorithm {

@@ -1,12 +1,12 @@
 // RFC 4253 §7.1: in each category, the first algorithm on the client's list that the server also has.
 
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import type { Algorithm } from '../crypto/primitives.js';
 import type { SignatureAlgorithm } from '../keys/signature.js';
 import { concat } from '../wire/bytes.js';
 import type { Values } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import { compose, type Outgoing } from '../wire/message.js';
-import { quote } from '../wire/text.js';
 import { KexInit } from '../wire/transport-messages.js';
 import type { KexMethod } from './method.js';
 

@@ -1,11 +1,11 @@
 // The end of every key exchange: hash it, check the server's signature on the hash, and only then make keys.
 
+import { SshError } from '../common/error.js';
 import type { HashName, Primitives } from '../crypto/primitives.js';
 import { type PublicKey, parsePublicKey, withoutCertificateSuffix } from '../keys/public-key.js';
 import { type SignatureAlgorithm, verifySignature } from '../keys/signature.js';
 import { concat } from '../wire/bytes.js';
 import { encode } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import type { Outcome } from './method.js';
 
 /** The version lines without their line ends, and the KEXINIT payloads, exactly as sent. */

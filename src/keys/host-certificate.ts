@@ -1,6 +1,6 @@
+import { quote } from '../common/text.js';
 import type { Primitives } from '../crypto/primitives.js';
 import { Reader, text } from '../wire/codec.js';
-import { quote } from '../wire/text.js';
 import { matchesPattern } from './known-hosts.js';
 import { type Certificate, parsePublicKey } from './public-key.js';
 import { type SignatureAlgorithm, verifySignature } from './signature.js';

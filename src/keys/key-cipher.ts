@@ -1,6 +1,6 @@
+import { quote } from '../common/text.js';
 import { type Primitives, present } from '../crypto/primitives.js';
 import { EMPTY } from '../wire/bytes.js';
-import { quote } from '../wire/text.js';
 import { badKey } from './signer.js';
 
 /** A cipher as key files use it: once, on one run of bytes. */

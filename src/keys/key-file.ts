@@ -1,8 +1,8 @@
 // Tells what kind of file a key is in, and says what to do about the kinds that we cannot use.
 
+import { SshError } from '../common/error.js';
 import type { Primitives } from '../crypto/primitives.js';
 import { fromBase64 } from '../wire/bytes.js';
-import { SshError } from '../wire/error.js';
 import { publicHalfOf, readOpenSshKey } from './openssh-key.js';
 import { readPemKey } from './pem-key.js';
 import { blobOfLine } from './public-key.js';

@@ -1,9 +1,10 @@
 // OpenSSH's own key file, as its PROTOCOL.key describes it.
 
+import { quote } from '../common/text.js';
 import { CURVE_BYTES, type Primitives } from '../crypto/primitives.js';
 import { concat, fromBigInt, padZeros, toBigInt } from '../wire/bytes.js';
 import { decode, fixed, mpint, Reader, readFields, rest, string, text, uint32 } from '../wire/codec.js';
-import { decodeText, encodeText, quote } from '../wire/text.js';
+import { decodeText, encodeText } from '../wire/text.js';
 import { keyCipher, wrongPassphrase } from './key-cipher.js';
 import { CURVE_OF_TYPE } from './public-key.js';
 import { badKey, type KeyFile, type PrivateKey } from './signer.js';

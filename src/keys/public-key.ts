@@ -1,5 +1,6 @@
 // Public keys as SSH writes them (RFC 4253 §6.6, RFC 5656 §3.1, RFC 8709 §4), and OpenSSH's certificates.
 
+import { quote } from '../common/text.js';
 import {
   CURVE_BYTES,
   type Curve,
@@ -10,7 +11,6 @@ import {
 } from '../crypto/primitives.js';
 import { bitLength, concat, fromBase64, toBase64 } from '../wire/bytes.js';
 import { encode, mpint, Reader, readFields, string, text, uint32, uint64, type Values } from '../wire/codec.js';
-import { quote } from '../wire/text.js';
 
 export type KeyMaterial =
   | { kind: 'ed25519'; parts: Uint8Array }
@@ -117,4 +117,14 @@ export function fingerprint(crypto: Primitives, blob: Uint8Array): string {
 export function blobOfLine(line: string): Uint8Array | undefined {
   const base64 = /^\s*[a-z][\w@.-]+\s+(AAAA[\w+/=]+)/.exec(line)?.[1];
   return base64 === undefined ? undefined : fromBase64(base64);
+}
+
+export interface HostKeySummary {
+  type: string;
+  bits: number;
+  fingerprint: string;
+}
+
+export function summariseKey(crypto: Primitives, key: PublicKey): HostKeySummary {
+  return { type: key.type, bits: key.bits, fingerprint: fingerprint(crypto, key.blob) };
 }

@@ -1,9 +1,9 @@
+import { unsupported } from '../common/error.js';
 import { dsaVerify } from '../crypto/dsa.js';
 import { type Algorithm, CURVE_BYTES, type HashName, type Primitives, present } from '../crypto/primitives.js';
 import { rsaVerify } from '../crypto/rsa.js';
 import { concat, padZeros, stripZeros } from '../wire/bytes.js';
 import { decode, mpint, string, text } from '../wire/codec.js';
-import { unsupported } from '../wire/error.js';
 import type { KeyMaterial, PublicKey } from './public-key.js';
 
 export interface SignatureAlgorithm extends Algorithm {

@@ -1,10 +1,10 @@
 // Whatever can sign for a login: a private key that we hold, an agent, or the caller's hardware.
 
+import { SshError } from '../common/error.js';
 import { readDer, SEQUENCE } from '../crypto/der.js';
 import { CURVE_BYTES, type EcPrivate, type Primitives, present, type RsaPrivate } from '../crypto/primitives.js';
 import { concat, equal } from '../wire/bytes.js';
 import { encode, string, text } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import { type PublicKey, RSA } from './public-key.js';
 import { EcdsaValue, SIGNATURE_ALGORITHMS, Signature } from './signature.js';
 

@@ -4,15 +4,15 @@ import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { LoginPlatform } from '../client/connect.js';
-import type { Lifetime } from '../client/lifetime.js';
 import type { KnownHostsFile, TrustOptions } from '../client/trust.js';
+import { messageOf } from '../common/error.js';
+import type { Scope } from '../common/scope.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { agentSigners } from '../keys/agent.js';
 import { badKey } from '../keys/signer.js';
 import { type Identity, usableIdentities } from '../userauth/identities.js';
 import { getUint32 } from '../wire/bytes.js';
 import { encode, string } from '../wire/codec.js';
-import { messageOf } from '../wire/error.js';
 import { type NetworkOptions, nodePlatform } from './platform.js';
 import { connectSocket } from './socket.js';
 
@@ -30,7 +30,7 @@ export function nodeLoginPlatform(options: NetworkOptions & AgentOptions & Trust
   return {
     ...nodePlatform(options),
     knownHostsFiles: () => readKnownHosts(decided ? [] : [...userFiles(), ...systemFiles()]),
-    keyRings: agent ? [(lifetime) => agentIdentities(agent, lifetime)] : [],
+    keyRings: agent ? [(scope) => agentIdentities(agent, scope)] : [],
   };
 }
 
@@ -57,15 +57,15 @@ export function readKnownHosts(paths: string[]): Promise<KnownHostsFile[]> {
   return Promise.all(paths.map(read));
 }
 
-export async function agentIdentities(path: string, lifetime: Lifetime): Promise<Identity[]> {
-  return usableIdentities(nodeCrypto, await agentSigners((payload) => askAgent(path, payload, lifetime)));
+export async function agentIdentities(path: string, scope: Scope): Promise<Identity[]> {
+  return usableIdentities(nodeCrypto, await agentSigners((payload) => askAgent(path, payload, scope)));
 }
 
 /** One request on a connection of its own, each way a uint32 length and the message. */
-async function askAgent(path: string, payload: Uint8Array, lifetime: Lifetime): Promise<Uint8Array> {
+async function askAgent(path: string, payload: Uint8Array, scope: Scope): Promise<Uint8Array> {
   try {
-    const stream = await connectSocket([path], null, { lifetime, phase: 'userauth', address: null });
-    lifetime.onEnd(() => stream.close());
+    const stream = await connectSocket([path], null, { scope, phase: 'userauth', address: null });
+    scope.onEnd(() => stream.close());
     stream.write(encode({ payload: string }, { payload }));
     const head = await stream.read(4);
     const reply = head && getUint32(head) <= MAX_AGENT_REPLY && (await stream.read(getUint32(head)));

@@ -1,7 +1,7 @@
 import { type Attempt, type Dial, openWith, type Platform } from '../client/platform.js';
 import { invalidTarget, isAddress, type Target } from '../client/target.js';
+import { messageOf, SshError } from '../common/error.js';
 import { nodeCrypto } from '../crypto/node.js';
-import { messageOf, SshError } from '../wire/error.js';
 import { type ResolveOptions, resolveHost } from './resolve.js';
 import { cannotBind, connectSocket, type SocketStream } from './socket.js';
 import { parseProxy, type SocksProxy, tunnel } from './socks.js';
@@ -36,8 +36,8 @@ export function nodePlatform(given: NetworkOptions): Platform {
 
 async function direct({ host, port }: Target, attempt: Attempt, options: NetworkOptions): Promise<SocketStream> {
   attempt.phase = 'dns';
-  const places = port === null ? [host] : await resolveHost(host, options, attempt.lifetime);
-  if (attempt.lifetime.reason) throw attempt.lifetime.reason;
+  const places = port === null ? [host] : await resolveHost(host, options, attempt.scope);
+  if (attempt.scope.reason) throw attempt.scope.reason;
   attempt.phase = 'connect';
   return connectSocket(places, port, attempt, options.bind);
 }
@@ -45,13 +45,13 @@ async function direct({ host, port }: Target, attempt: Attempt, options: Network
 async function throughProxy(target: Target, attempt: Attempt, options: NetworkOptions, proxy: SocksProxy) {
   const { host, port } = target;
   if (port === null) throw invalidTarget('a unix: target cannot be reached through a proxy');
-  const { lifetime } = attempt;
+  const { scope } = attempt;
   const stream = await direct({ ...target, ...proxy }, { ...attempt }, options).catch((error) => {
     if (!(error instanceof SshError)) throw error;
     throw new SshError('proxy', `the proxy cannot be reached: ${messageOf(error)}`, { cause: error.cause });
   });
   if (isAddress(host)) attempt.address = host;
-  const tunnelled = lifetime.onEnd(() => stream.close());
+  const tunnelled = scope.onEnd(() => stream.close());
   await tunnel(stream, proxy, host, port);
   tunnelled();
   return stream;

@@ -2,9 +2,9 @@
 // of its pool. Names therefore queue here, where the wait can be kept off their deadlines.
 
 import dns from 'node:dns';
-import type { Lifetime } from '../client/lifetime.js';
 import { isAddress } from '../client/target.js';
-import { messageOf, SshError } from '../wire/error.js';
+import { messageOf, SshError } from '../common/error.js';
+import type { Scope } from '../common/scope.js';
 import { descriptorShortage } from './shortage.js';
 
 export interface ResolveOptions {
@@ -14,11 +14,11 @@ export interface ResolveOptions {
   lookup?: (host: string) => Promise<string[]>;
 }
 
-export async function resolveHost(host: string, options: ResolveOptions, lifetime: Lifetime): Promise<string[]> {
+export async function resolveHost(host: string, options: ResolveOptions, scope: Scope): Promise<string[]> {
   const { family, lookup } = options;
   let addresses = [host];
   try {
-    if (!isAddress(host)) addresses = await (lookup ? lookup(host) : systemLookup(host, lifetime));
+    if (!isAddress(host)) addresses = await (lookup ? lookup(host) : systemLookup(host, scope));
   } catch (error) {
     // With no descriptor to spare, the resolver reports a good name as unknown. A few may have been freed since.
     const cause = descriptorShortage(8) ?? error;
@@ -43,19 +43,19 @@ function resolverThreads(): number {
 const running = new Map<string, Promise<string[]>>();
 const waiting = new Set<() => void>();
 
-async function systemLookup(host: string, lifetime: Lifetime): Promise<string[]> {
+async function systemLookup(host: string, scope: Scope): Promise<string[]> {
   const free = (): boolean => running.has(host) || running.size < resolverThreads();
   if (free()) return startLookup(host);
-  lifetime.excused++;
+  scope.paused++;
   return new Promise((resolve) => {
     const turn = (): void => {
       if (!free()) return;
       waiting.delete(turn);
-      lifetime.excused--;
+      scope.paused--;
       resolve(startLookup(host));
     };
     waiting.add(turn);
-    lifetime.onEnd(() => waiting.delete(turn));
+    scope.onEnd(() => waiting.delete(turn));
   });
 }
 

@@ -1,6 +1,6 @@
 import { workerData } from 'node:worker_threads';
 import { runOn } from '../client/connect.js';
-import { SshError } from '../wire/error.js';
+import { SshError } from '../common/error.js';
 import { nodeLoginPlatform } from './login.js';
 import { DONE, type Job, type Report, RUNNING } from './run-sync.js';
 

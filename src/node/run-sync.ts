@@ -1,7 +1,7 @@
 // The blocking call: a worker thread runs the command while this thread sleeps on a shared integer.
 
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { aborted, SshError } from '../wire/error.js';
+import { aborted, SshError } from '../common/error.js';
 
 export const [STARTING, RUNNING, DONE] = [0, 1, 2];
 

@@ -40,6 +40,10 @@ export class SocketStream implements ByteStream {
     this.#socket.on('error', finish).on('end', finish);
   }
 
+  get source(): string | undefined {
+    return this.#socket.localAddress;
+  }
+
   /** With a length, exactly that many bytes. */
   async read(length?: number): Promise<Uint8Array | undefined> {
     while (this.#received.length < (length ?? 1)) {
@@ -108,6 +112,6 @@ export function connectSocket(
       if (racing.push(stream) < places.length) timer = setTimeout(tryNext, HEAD_START_MS);
     };
     tryNext();
-    attempt.lifetime.onEnd(stop);
+    attempt.scope.onEnd(stop);
   });
 }

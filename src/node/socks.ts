@@ -1,8 +1,8 @@
 // SOCKS 5 (RFC 1928), with user name and password (RFC 1929). The proxy resolves names.
 
 import { addressBytes, isAddress, parseHost } from '../client/target.js';
+import { type ErrorCode, SshError } from '../common/error.js';
 import { concat } from '../wire/bytes.js';
-import { type ErrorCode, SshError } from '../wire/error.js';
 import { encodeText } from '../wire/text.js';
 import type { SocketStream } from './socket.js';
 

@@ -1,17 +1,18 @@
 // Makes the connections of a scan. Each needs its server's consent, a socket, and its turn under the throttle.
 // One that fails where the network or this machine may be to blame is made again.
 
-import type { Lifetime } from '../client/lifetime.js';
 import type { Attempt, ByteStream, Platform } from '../client/platform.js';
-import { PROBE_TIMEOUT, type ProbeOptions, type Visit, visit, type Work } from '../client/probe.js';
 import { Session } from '../client/session.js';
 import type { Target } from '../client/target.js';
+import { inPhase, type Phase, SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
+import type { Scope } from '../common/scope.js';
 import { loadFallbacks } from '../crypto/node.js';
 import type { NetworkOptions } from '../node/platform.js';
 import { descriptorShortage, shortageOf } from '../node/shortage.js';
+import { type ConnectionResult, runConnection, type Work } from '../probe/connection.js';
+import { PROBE_TIMEOUT, type ProbeOptions } from '../probe/probe.js';
 import type { Offer } from '../transport/offer.js';
-import { inPhase, type Phase, SshError } from '../wire/error.js';
 import { Pacer, type Ticket } from './pacing.js';
 import type { Probes } from './probes.js';
 import { Slots } from './slots.js';
@@ -64,12 +65,12 @@ class Call implements Attempt {
   heldMs = 0;
 
   constructor(
-    readonly lifetime: Lifetime,
+    readonly scope: Scope,
     readonly knock: Knock,
     readonly ticket: Ticket | undefined,
   ) {}
 
-  get failure(): Visit {
+  get failure(): ConnectionResult {
     return {
       address: this.address,
       fault: this.fault,
@@ -184,15 +185,15 @@ export class Connections {
     return this.#probes.rest(SHORTAGE.stepMs * Math.min(route.short.times, 10));
   }
 
-  async connect(route: Route, offer: Offer, work: Work, answered?: () => boolean): Promise<Visit> {
+  async connect(route: Route, offer: Offer, work: Work, answered?: () => boolean): Promise<ConnectionResult> {
     let silences: Knock[] = [];
-    let earlier: Visit | undefined;
+    let earlier: ConnectionResult | undefined;
     for (let hindered = 0; ; ) {
       const call = route.first ?? (await this.dial(route, !!answered, hindered + silences.length > 0));
       route.first = undefined;
       const result = call.stream ? await this.#talk(call, call.stream, route, offer, work) : call.failure;
       const version = result.session?.transport.facts.version;
-      this.#probes.end(call.lifetime);
+      this.#probes.end(call.scope);
       this.#sockets.give();
       if (call.ticket) this.#pacer?.leave(call.ticket, version, result.fault);
 
@@ -212,7 +213,7 @@ export class Connections {
   }
 
   /** Lost SYNs may have used up its time, our own traffic may have filled a narrow link, or we held it too long. */
-  #wasHindered({ knock, beside, heldMs }: Call, { fault }: Visit): boolean {
+  #wasHindered({ knock, beside, heldMs }: Call, { fault }: ConnectionResult): boolean {
     if (fault?.code === 'closed') return heldMs > LONG_HOLD_MS;
     if (fault?.code !== 'timeout') return false;
     const crowded = this.#throttle.crowded(knock, performance.now(), beside);
@@ -228,7 +229,7 @@ export class Connections {
     if (this.#loading) await this.#loading;
     await this.#sockets.take();
     const knock = await this.#turn(again);
-    const call = new Call(this.#probes.lifetime(route.spent), knock, ticket);
+    const call = new Call(this.#probes.scope(route.spent), knock, ticket);
     route.spent = 0;
     if (asks) this.#dialled++;
     // A socket that only waits for TCP is cheap, so it lends its slot.
@@ -239,7 +240,7 @@ export class Connections {
         else if (!outcome || (outcome instanceof Error && !(outcome instanceof SshError))) reject(outcome);
         else resolve(this.#reached(call, outcome));
       };
-      call.lifetime.onEnd(settle);
+      call.scope.onEnd(settle);
       if (!call.fault) route.platform.open(route.target, call).then(settle, settle);
     });
   }
@@ -261,14 +262,14 @@ export class Connections {
     return call;
   }
 
-  async #talk(call: Call, stream: ByteStream, route: Route, offer: Offer, work: Work): Promise<Visit> {
-    const { lifetime, address, started, knock } = call;
-    const session = new Session({ ...route.platform, open: async () => stream }, this.#options, offer, lifetime);
+  async #talk(call: Call, stream: ByteStream, route: Route, offer: Offer, work: Work): Promise<ConnectionResult> {
+    const { scope, address, started, knock } = call;
+    const session = new Session({ ...route.platform, open: async () => stream }, this.#options, offer, scope);
     session.address = route.reached = address;
     session.transport.onHostKey = () =>
       this.#hold(call, call.ticket && this.#pacer?.identify(call.ticket, session.transport.facts));
     call.beside = ++this.#handshakes;
-    const result = await visit(session, route.target, work);
+    const result = await runConnection(session, route.target, work);
     call.beside = Math.max(call.beside, this.#handshakes--);
     result.started = started;
     result.durationMs = performance.now() - knock.at - call.heldMs;

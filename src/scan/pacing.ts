@@ -6,10 +6,10 @@
 // only its host key shows that they belong together. So a connection waits twice: for its listener, before it is
 // made, and for its key's balance, before it asks anything.
 
+import type { SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import type { Facts } from '../transport/facts.js';
 import { toBase64 } from '../wire/bytes.js';
-import type { SshError } from '../wire/error.js';
 import { Slots } from './slots.js';
 
 const MAX_IN_FLIGHT = 4;

@@ -2,25 +2,25 @@
 //
 // When the scan ends, whatever waits is simply never woken.
 
-import { Lifetime } from '../client/lifetime.js';
-import { aborted } from '../wire/error.js';
+import { aborted } from '../common/error.js';
+import { Scope } from '../common/scope.js';
 import { Slots } from './slots.js';
 
 export class Probes {
-  readonly scan: Lifetime;
+  readonly scan: Scope;
   /** For those that resolve a name, talk to a server, or hold a result that has not been taken. */
   readonly slots: Slots;
   /** Those that wait without a slot. */
   parked = 0;
   readonly #timeout: number;
-  readonly #lifetimes = new Set<Lifetime>();
+  readonly #scopes = new Set<Scope>();
 
   constructor(slots: number, timeout: number, signal: AbortSignal | undefined) {
-    this.scan = new Lifetime({ signal });
+    this.scan = new Scope({ signal });
     this.slots = new Slots(slots);
     this.#timeout = timeout;
     this.scan.onEnd(() => {
-      for (const lifetime of this.#lifetimes) lifetime.end(aborted());
+      for (const scope of this.#scopes) scope.end(aborted());
     });
   }
 
@@ -43,15 +43,15 @@ export class Probes {
   }
 
   /** One deadline, of which `spent` is gone. It must be given to `end`. */
-  lifetime(spent: number): Lifetime {
-    const lifetime = new Lifetime({ timeout: this.#timeout }, spent);
-    if (this.scan.reason) lifetime.end(aborted());
-    this.#lifetimes.add(lifetime);
-    return lifetime;
+  scope(spent: number): Scope {
+    const scope = new Scope({ timeout: this.#timeout }, spent);
+    if (this.scan.reason) scope.end(aborted());
+    this.#scopes.add(scope);
+    return scope;
   }
 
-  end(lifetime: Lifetime): void {
-    this.#lifetimes.delete(lifetime);
-    lifetime.end();
+  end(scope: Scope): void {
+    this.#scopes.delete(scope);
+    scope.end();
   }
 }

@@ -1,4 +1,4 @@
-import type { ProbeRecord } from '../client/record.js';
+import type { ProbeRecord } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
 import { readEntries } from '../targets/formats/list.js';
 import { Plan, type PlanOptions } from '../targets/plan.js';

@@ -4,16 +4,23 @@
 // A deadline runs only while its probe resolves a name or talks to the server.
 
 import type { Platform } from '../client/platform.js';
-import { PROBE_TIMEOUT, probeTarget } from '../client/probe.js';
-import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../client/record.js';
 import { isAddress, type Target } from '../client/target.js';
+import { aborted, SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import { familyOf, nodePlatform } from '../node/platform.js';
 import { resolveHost } from '../node/resolve.js';
+import { PROBE_TIMEOUT, probeTarget } from '../probe/probe.js';
+import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
-import { aborted, SshError } from '../wire/error.js';
-import { type ConnectionOptions, Connections, type Route, SLOTS, STARTS_PER_TURN } from './connections.js';
+import {
+  type ConnectionOptions,
+  Connections,
+  type Progress,
+  type Route,
+  SLOTS,
+  STARTS_PER_TURN,
+} from './connections.js';
 import { restAfter } from './pacing.js';
 import { Probes } from './probes.js';
 
@@ -42,7 +49,7 @@ function mayPass({ code, message }: SshError): boolean {
 }
 
 export class Scheduler {
-  readonly connections: Connections;
+  readonly #connections: Connections;
   readonly #plan: Plan;
   readonly #options: ScheduleOptions;
   readonly #isDone: (job: Job) => boolean;
@@ -68,7 +75,21 @@ export class Scheduler {
     this.#isDone = isDone;
     this.#platform = nodePlatform(options);
     this.#probes = new Probes(concurrency, timeout, signal);
-    this.connections = new Connections(options, this.#probes);
+    this.#connections = new Connections(options, this.#probes);
+  }
+
+  get progress(): Progress {
+    return this.#connections.progress;
+  }
+
+  /** Why the scan went slower than it could have. */
+  get slowdowns(): string[] {
+    return this.#connections.slowdowns;
+  }
+
+  /** Whether the outcomes that were given last are the scan's last. */
+  get finished(): boolean {
+    return this.#unfinished === 0 && this.#outcomes.length === 0 && !this.#failure;
   }
 
   /** Gives the outcomes that are ready, as often as there are some. Leaving the loop ends every probe. */
@@ -117,7 +138,7 @@ export class Scheduler {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
           if (probes.scan.reason) return;
           if (!job || this.#isDone(job)) continue;
-          if (++started % STARTS_PER_TURN === 0) await (this.connections.full ?? new Promise(setImmediate));
+          if (++started % STARTS_PER_TURN === 0) await (this.#connections.full ?? new Promise(setImmediate));
           while (probes.parked >= MAX_PARKED && !probes.scan.reason) await this.#changes.wait();
           await this.#start(job);
         }
@@ -135,7 +156,7 @@ export class Scheduler {
     // Most addresses of a block are silent. They are dialled before the rest of a probe takes any memory.
     const done =
       route && !this.#isName(route.target)
-        ? this.connections.dial(route).then((first) => this.#persist(job, Object.assign(route, { first })))
+        ? this.#connections.dial(route).then((first) => this.#persist(job, Object.assign(route, { first })))
         : this.#persist(job, route);
     done.then((result) => this.#report(job, result, route?.doubt), this.#crash);
   }
@@ -180,10 +201,10 @@ export class Scheduler {
       let result = this.#isName(target) ? await this.#resolve(job, route) : undefined;
       if (result === null) return undefined;
       result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, answered) =>
-        this.connections.connect(route, offer, work, answered),
+        this.#connections.connect(route, offer, work, answered),
       );
       const { fault } = result;
-      const lull = fault?.phase === 'dns' && this.connections.ifShort(route, fault);
+      const lull = fault?.phase === 'dns' && this.#connections.ifShort(route, fault);
       if (lull) await lull;
       else if (fault && mayPass(fault) && retry < (options.retries ?? 0)) {
         const first = fault.code === 'throttled' ? restAfter(fault) : BACKOFF_MS.first;
@@ -201,7 +222,7 @@ export class Scheduler {
     const { timeout = PROBE_TIMEOUT, allAddresses, bind } = this.#options;
     const { target } = route;
     const [started, zero] = [Date.now(), performance.now()];
-    const lookup = this.#probes.lifetime(0);
+    const lookup = this.#probes.scope(0);
     let addresses = job.address ? [job.address] : [];
     try {
       if (!job.address) addresses = await lookup.guard(() => resolveHost(target.host, this.#options, lookup));

@@ -1,8 +1,8 @@
 // Blocks and ranges of addresses, as spans of numbers, so that none is ever held as a list.
 
 import { addressBytes, invalidTarget, isAddress, parseHost } from '../client/target.js';
+import { quote } from '../common/text.js';
 import { toBigInt } from '../wire/bytes.js';
-import { quote } from '../wire/text.js';
 
 export interface Span {
   /** Bytes in an address: 4 or 16. */

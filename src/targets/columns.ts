@@ -1,7 +1,7 @@
 // Which columns of a table make a target. They are chosen once, by the header and by the first rows.
 
 import { isAddress } from '../client/target.js';
-import { quote } from '../wire/text.js';
+import { quote } from '../common/text.js';
 import type { ColumnNames } from './entry.js';
 
 /** Best first. An address is surer than a name, which may be only a label. Matched without case or punctuation. */

@@ -1,7 +1,7 @@
 // What every reader gives: entries, each the text that a clean list would hold.
 
 import { bracket, invalidTarget, parseHost, parsePort, splitTarget } from '../client/target.js';
-import { SshError } from '../wire/error.js';
+import { SshError } from '../common/error.js';
 
 export interface Entry {
   text: string;

@@ -6,21 +6,22 @@ import {
   DEFAULT_USER,
   formatTarget,
   invalidTarget,
-  isAddress,
-  parseHost,
   parsePort,
   splitTarget,
   type Target,
 } from '../client/target.js';
-import { SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
-import { addressesOf, contains, parseSpan, type Span, spanOfAddress } from './addresses.js';
-import { type Entry, MAX_TARGET } from './entry.js';
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
+import { addressesOf } from './addresses.js';
+import type { Entry } from './entry.js';
+import { HostSet, hostKey, type Pattern, parsePattern } from './host-set.js';
 
 export interface PlanOptions {
   /** For targets that name none. With several, each is probed. */
   user?: string | readonly string[];
   port?: number | readonly number[];
+  /** @internal Probe as each `user` also where a target names a user of its own, as a policy must. */
+  everyUser?: boolean;
   /** Hosts, blocks or ranges to leave out. One with a port or user leaves out only that. */
   exclude?: readonly string[];
   /** Share `index`, from 0, of `count`. All probes of one host and port fall into the same share. */
@@ -44,32 +45,17 @@ const MAX_LABEL = 300;
 
 export class BlockTooLarge extends SshError {}
 
-type Pattern = Partial<Target> & { host: string; span?: Span };
-
-function parsePattern(text: string): Pattern {
-  if (text.length > MAX_TARGET) throw invalidTarget('it is too long to be a target');
-  const given = splitTarget(text);
-  if (given.port === null) return given;
-  const span = parseSpan(given.host);
-  return span ? { ...given, span } : { ...given, host: parseHost(given.host) };
-}
-
-/** The same for every spelling of one host. */
-function hostKey({ host, port, span }: Pattern): string {
-  if (port === null || span || !host.includes(':')) return host.replace(/\.$/, '');
-  return addressesOf(spanOfAddress(host)).next().value;
-}
-
 export class Plan {
   readonly #users: readonly string[];
+  /** Those that are probed beside a target's own user. */
+  readonly #addedUsers: readonly string[];
   readonly #ports: readonly number[];
-  /** Exclusions of one host are looked up by it, since a file may hold thousands. */
-  readonly #excludedHosts = new Map<string, Pattern[]>();
-  readonly #excludedSpans: Pattern[] = [];
+  readonly #excluded = new HostSet();
   readonly #shard: NonNullable<PlanOptions['shard']>;
 
-  constructor({ user = DEFAULT_USER, port = DEFAULT_PORT, exclude = [], shard = { index: 0, count: 1 } }: PlanOptions) {
-    this.#users = [...new Set([user].flat())];
+  constructor({ user, everyUser, port = DEFAULT_PORT, exclude = [], shard = { index: 0, count: 1 } }: PlanOptions) {
+    this.#users = [...new Set([user ?? DEFAULT_USER].flat())];
+    this.#addedUsers = everyUser && user !== undefined ? this.#users : [];
     this.#ports = [...new Set([port].flat())].map((each) => parsePort(String(each)));
     for (const text of [exclude].flat()) this.exclude(text);
     this.#shard = shard;
@@ -81,9 +67,7 @@ export class Plan {
   }
 
   exclude(text: string): void {
-    const rule = parsePattern(text);
-    if (rule.span) this.#excludedSpans.push(rule);
-    else this.#excludedHosts.set(hostKey(rule), [...(this.#excludedHosts.get(hostKey(rule)) ?? []), rule]);
+    this.#excluded.add(text);
   }
 
   /** Equal for two entries that stand for the same probes. Undefined for one that stands for none. */
@@ -107,15 +91,17 @@ export class Plan {
     }
   }
 
+  #usersOf(own: string | undefined): readonly string[] {
+    return own === undefined ? this.#users : [own, ...this.#addedUsers.filter((user) => user !== own)];
+  }
+
   /** About how many probes an entry stands for. */
   estimate(entry: Entry): number {
     const pattern = this.read(entry);
     if (pattern instanceof SshError) return 1 / this.#shard.count;
     const { span, user, port } = pattern;
     const hosts = span ? Number(span.last - span.first) + 1 : 1;
-    return (
-      (hosts * (user ? 1 : this.#users.length) * (port === undefined ? this.#ports.length : 1)) / this.#shard.count
-    );
+    return (hosts * this.#usersOf(user).length * (port === undefined ? this.#ports.length : 1)) / this.#shard.count;
   }
 
   /** A probe that is excluded or in another share comes as undefined, so that a long gap can be interrupted. */
@@ -127,7 +113,7 @@ export class Plan {
       return;
     }
     const { span } = pattern;
-    const users = pattern.user === undefined ? this.#users : [pattern.user];
+    const users = this.#usersOf(pattern.user);
     const ports = pattern.port === undefined ? this.#ports : [pattern.port];
     const single = !span && users.length * ports.length === 1;
     const swept = !!span && span.first !== span.last;
@@ -157,17 +143,11 @@ export class Plan {
     if (port === null) return formatTarget(target);
     const host = alias ?? target.host;
     const place = (given.port ? !alias : this.#ports.length > 1) ? `${bracket(host)}:${port}` : host;
-    return (given.user ? !alias : this.#users.length > 1) ? `${user}@${place}` : place;
+    return (given.user && !alias) || this.#usersOf(given.user).length > 1 ? `${user}@${place}` : place;
   }
 
   excludes(target: Target): boolean {
-    if (this.#excludedHosts.size + this.#excludedSpans.length === 0) return false;
-    const { user, host, port } = target;
-    const fits = (rule: Pattern): boolean =>
-      (rule.port === undefined || rule.port === port) && (rule.user ?? user) === user;
-    if (this.#excludedHosts.get(hostKey(target))?.some(fits)) return true;
-    const address = port !== null && isAddress(host) && spanOfAddress(host);
-    return !!address && this.#excludedSpans.some((rule) => contains(rule.span as Span, address) && fits(rule));
+    return this.#excluded.has(target);
   }
 
   /** By a hash (FNV-1a, mixed), so that shares do not depend on the list's order. Saved scans rely on it. */

@@ -1,10 +1,11 @@
 // From a file to its entries: look at its start, decide once what it is, and hand it to that format's reader.
 
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
+import type { Input } from '../node/files.js';
+import { clean, isBlank, LINE_END, readText } from '../node/text-files.js';
 import { concat, EMPTY } from '../wire/bytes.js';
-import { SshError } from '../wire/error.js';
-import { quote } from '../wire/text.js';
 import { type ColumnNames, type Entry, plural, type Reader } from './entry.js';
-import type { Input } from './files.js';
 import { readIni } from './formats/ansible-ini.js';
 import { findHeader, readCsv } from './formats/csv.js';
 import { readHosts } from './formats/hosts.js';
@@ -15,7 +16,6 @@ import { readGrepable } from './formats/nmap-grep.js';
 import { type FormatName, INPUT_FORMATS } from './names.js';
 import type { Plan } from './plan.js';
 import { isUsable, recognise, refuseBinary } from './recognise.js';
-import { clean, isBlank, LINE_END, readText } from './text.js';
 
 export interface ReadOptions {
   encoding?: string;

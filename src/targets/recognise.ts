@@ -1,6 +1,7 @@
 // What an input is, decided once from its start. What we do not read is named, with what to do about it.
 
 import { isAddress } from '../client/target.js';
+import { isBlank, withoutComment } from '../node/text-files.js';
 import { toLatin1 } from '../wire/bytes.js';
 import type { ColumnNames } from './entry.js';
 import { isInventory } from './formats/ansible-tree.js';
@@ -10,7 +11,6 @@ import { readEntries } from './formats/list.js';
 import { readSighting } from './formats/nmap-grep.js';
 import { markOf } from './marks.js';
 import type { FormatName } from './names.js';
-import { isBlank, withoutComment } from './text.js';
 
 type Refusals = [mark: RegExp, what: string][];
 

@@ -1,7 +1,7 @@
 // Rows to entries, for CSV and JSON alike.
 
 import { invalidTarget } from '../client/target.js';
-import { quote } from '../wire/text.js';
+import { quote } from '../common/text.js';
 import { interfaceAddress } from './addresses.js';
 import { type Columns, filled, guessColumns, isAddressCell, isSurelyHost, namedColumns } from './columns.js';
 import { type Entry, entry, joinTarget, type Source } from './entry.js';

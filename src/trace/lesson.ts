@@ -1,8 +1,8 @@
 // A lesson: the steps by phase, and how it all ended. The terminal and the page show the same one.
 
-import type { ProbeRecord } from '../client/record.js';
 import { bold, colour } from '../common/spans.js';
 import type { Exit } from '../connection/exec.js';
+import type { ProbeRecord } from '../probe/record.js';
 import { type Note, PHASES } from './notes.js';
 import type { Recording } from './recording.js';
 import { type Row, show } from './rows.js';

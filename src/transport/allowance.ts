@@ -1,4 +1,4 @@
-import { SshError } from '../wire/error.js';
+import { SshError } from '../common/error.js';
 
 /** A server that has not let us in gets this much attention. A real login takes under 50 packets. */
 const BEFORE_LOGIN = { packets: 4096, bytes: 4 * 1024 * 1024, exchanges: 3 };

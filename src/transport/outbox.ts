@@ -1,9 +1,9 @@
 // What waits to go to the server, in the order of its sequence numbers. WebCrypto seals a packet later, and may
 // finish two in either order, so a packet that follows an unfinished one waits behind it.
 
+import { unsupported } from '../common/error.js';
 import { type Awaitable, isPromise } from '../crypto/primitives.js';
 import { concat } from '../wire/bytes.js';
-import { unsupported } from '../wire/error.js';
 import type { Outgoing } from '../wire/message.js';
 import type { Packet } from './packets.js';
 import type { Tracer } from './tracer.js';

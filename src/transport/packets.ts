@@ -2,11 +2,12 @@
 //
 //   uint32 packet_length | byte padding_length | payload | random padding | MAC
 
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import { type Awaitable, after } from '../crypto/primitives.js';
 import { setUint32 } from '../wire/bytes.js';
-import { SshError } from '../wire/error.js';
 import type { ByteQueue } from '../wire/queue.js';
-import { decodeText, quote } from '../wire/text.js';
+import { decodeText } from '../wire/text.js';
 import { type Protection, UNPROTECTED } from './protection.js';
 
 /** OpenSSH's limit. RFC 4253 §6.1 asks for 35,000 at least. */

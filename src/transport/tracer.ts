@@ -1,10 +1,10 @@
 // The engine's account of itself. Without a listener there is no Tracer, and none of this runs.
 
+import { callbackFailed } from '../common/error.js';
 import type { Choice } from '../kex/negotiate.js';
 import type { ExchangeHash } from '../kex/verify.js';
 import { concat, setUint32 } from '../wire/bytes.js';
 import { byte, type Field, type Layout, locateFields, rest } from '../wire/codec.js';
-import { callbackFailed } from '../wire/error.js';
 import type { Message } from '../wire/message.js';
 import type { Packet } from './packets.js';
 import { UNPROTECTED } from './protection.js';

@@ -13,25 +13,25 @@
 // `send` may be called at any time. What cannot go out yet is held, and follows our NEWKEYS in one flight.
 // WebCrypto answers later than it is asked, so with it the driver also waits for `sealing` and `opening`.
 
+import { type Phase, SshError, unsupported } from '../common/error.js';
+import { quote } from '../common/text.js';
 import { type Algorithm, isPromise, type Primitives } from '../crypto/primitives.js';
 import type { Round } from '../kex/method.js';
 import { type Agreement, negotiate, propose, STRICT_SERVER } from '../kex/negotiate.js';
 import { hashExchange, type Transcript, type VerifiedExchange, verifyExchange } from '../kex/verify.js';
 import { fingerprint, withoutCertificateSuffix } from '../keys/public-key.js';
 import { EMPTY, equal } from '../wire/bytes.js';
-import { type Phase, SshError, unsupported } from '../wire/error.js';
 import { compose, type Decoded, type Message, type Outgoing, parse } from '../wire/message.js';
-import { quote } from '../wire/text.js';
 import { Debug, Disconnect, ExtInfo, Ignore, KexInit, NewKeys, Unimplemented } from '../wire/transport-messages.js';
 import { Success } from '../wire/userauth-messages.js';
 import { Allowance } from './allowance.js';
 import { type Cipher, type Mac, protect } from './ciphers.js';
 import { type Facts, noteExtensions, summariseAgreement, summariseProposal } from './facts.js';
-import { Intake } from './intake.js';
 import { adaptToServer, type Offer, without, withoutMacs } from './offer.js';
 import { Outbox } from './outbox.js';
 import { type Packet, PacketWriter } from './packets.js';
 import { type Protection, UNPROTECTED } from './protection.js';
+import { ReceiveBuffer } from './receive-buffer.js';
 import type { Tracer } from './tracer.js';
 import { CLIENT_LINE, checkLine, VersionReader } from './version.js';
 
@@ -70,7 +70,7 @@ export class Transport {
   onHostKey: (() => Promise<void> | undefined) | undefined;
 
   readonly #options: TransportOptions;
-  readonly #intake = new Intake();
+  readonly #received = new ReceiveBuffer();
   readonly #writer = new PacketWriter();
   readonly #outbox: Outbox;
   #offer: Offer;
@@ -86,7 +86,7 @@ export class Transport {
     this.#options = options;
     this.#offer = options.offer;
     this.#outbox = new Outbox(options.tracer);
-    const reader = new VersionReader(this.#intake.bytes);
+    const reader = new VersionReader(this.#received.bytes);
     this.#state = { name: 'version', reader };
     const { preamble } = reader;
     this.facts = { version: null, preamble, offered: null, negotiated: null, hostKey: null, extensions: null };
@@ -110,7 +110,7 @@ export class Transport {
 
   /** The traffic under the present keys, in the busier direction. */
   get bytesSinceKeys(): number {
-    return Math.max(this.#intake.reader.bytes, this.#writer.bytes);
+    return Math.max(this.#received.reader.bytes, this.#writer.bytes);
   }
 
   /** Bytes that wait here. */
@@ -125,15 +125,15 @@ export class Transport {
 
   /** Set while WebCrypto opens a packet. When it resolves, `next` has more, whether or not more bytes have come. */
   get opening(): Promise<void> | undefined {
-    return this.#intake.opening;
+    return this.#received.opening;
   }
 
   get #inClear(): boolean {
-    return this.#intake.reader.protection === UNPROTECTED;
+    return this.#received.reader.protection === UNPROTECTED;
   }
 
   receive(bytes: Uint8Array): void {
-    this.#intake.bytes.push(bytes);
+    this.#received.bytes.push(bytes);
   }
 
   send(outgoing: Outgoing): void {
@@ -167,7 +167,7 @@ export class Transport {
       for (;;) {
         if (this.sealing) await this.sealing;
         if (this.#state.name === 'version' && !this.#readVersion(this.#state.reader)) return undefined;
-        const opened = this.#intake.next(this.#state.name === 'open');
+        const opened = this.#received.next(this.#state.name === 'open');
         if (!opened) return undefined;
         const packet = isPromise(opened) ? await opened : opened;
         const message = this.#admit(packet, wanted);
@@ -246,7 +246,7 @@ export class Transport {
       case 'exchange':
         return this.#continueExchange(state, packet);
       case 'newkeys':
-        this.#intake.reader.install(state.inbound, this.#strict);
+        this.#received.reader.install(state.inbound, this.#strict);
         this.#state = { name: 'open' };
     }
   }

@@ -1,8 +1,9 @@
 // RFC 4253 §4.2: each side sends one line that starts with "SSH-". A server may send other lines first.
 
-import { SshError } from '../wire/error.js';
+import { SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import type { ByteQueue } from '../wire/queue.js';
-import { decodeText, encodeText, quote } from '../wire/text.js';
+import { decodeText, encodeText } from '../wire/text.js';
 
 export const SOFTWARE_VERSION = '0.1.0';
 /** OpenSSH hangs up on a software name that starts with "Probe-". */

@@ -1,10 +1,10 @@
 // The login (RFC 4252 §5). Each method is a source of attempts. After every reply the server's list is read
 // again, and the next attempt comes from the first method in the caller's order that is on it and has one left.
 
+import { callback, SshError } from '../common/error.js';
+import { printable } from '../common/text.js';
 import type { Transport } from '../transport/transport.js';
 import { toBase64 } from '../wire/bytes.js';
-import { callback, SshError } from '../wire/error.js';
-import { printable } from '../wire/text.js';
 import type { Identity } from './identities.js';
 import { askNone, type Dialogue, offeredMethods, type Verdict } from './none.js';
 import { asksForPassword } from './password-prompt.js';

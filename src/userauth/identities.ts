@@ -1,13 +1,14 @@
 // Turns the caller's `keys` into identities: a public key to offer, and a way to sign for it.
 
+import { callback, messageOf, SshError } from '../common/error.js';
+import { printable } from '../common/text.js';
 import type { Primitives } from '../crypto/primitives.js';
 import { readKeyFile } from '../keys/key-file.js';
 import { blobOfLine, CERTIFICATE_SUFFIX, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
 import { badKey, type Signer, signerOf, toSshSignature } from '../keys/signer.js';
 import { equal } from '../wire/bytes.js';
 import { decode, rest, string, text } from '../wire/codec.js';
-import { callback, messageOf, SshError } from '../wire/error.js';
-import { decodeText, printable } from '../wire/text.js';
+import { decodeText } from '../wire/text.js';
 
 export interface KeyWithOptions {
   /** The text of a private key file, or a signer. */

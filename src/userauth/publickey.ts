@@ -1,9 +1,9 @@
 // RFC 4252 §7: ask whether the server would take a key, and sign only if it would.
 
+import { SshError } from '../common/error.js';
 import { withoutCertificateSuffix } from '../keys/public-key.js';
 import { concat, equal } from '../wire/bytes.js';
 import { encode, string } from '../wire/codec.js';
-import { SshError } from '../wire/error.js';
 import { compose } from '../wire/message.js';
 import { Failure, PublicKeyOk, PublicKeyQuery, PublicKeyRequest, Success } from '../wire/userauth-messages.js';
 import type { Identity } from './identities.js';

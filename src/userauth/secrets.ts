@@ -1,8 +1,8 @@
 // The methods that send what a person knows: password (RFC 4252 §8) and keyboard-interactive (RFC 4256).
 
-import { callback, SshError } from '../wire/error.js';
+import { callback, SshError } from '../common/error.js';
+import { quote } from '../common/text.js';
 import { compose } from '../wire/message.js';
-import { quote } from '../wire/text.js';
 import {
   Failure,
   InfoRequest,

@@ -1,8 +1,8 @@
 // The data types of RFC 4251 §5. A codec reads and writes one value; a layout names a sequence of them.
 // Messages, keys, certificates and the exchange hash are all layouts, so nothing else counts offsets.
 
+import { SshError } from '../common/error.js';
 import { EMPTY, getUint32, setUint32, stripZeros } from './bytes.js';
-import { SshError } from './error.js';
 import { decodeText, encodeText } from './text.js';
 
 /** The bounds-checked cursor through which every received field is read. */

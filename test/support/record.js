@@ -1,8 +1,8 @@
 // Records a probe of a real OpenSSH anew. That is needed whenever the client's version line or offer changes.
 
 import { writeFileSync } from 'node:fs';
-import { probeText } from '../../dist/client/probe.js';
 import { nodePlatform } from '../../dist/node/platform.js';
+import { probeText } from '../../dist/probe/probe.js';
 import { fixedRandom, RECORDING } from './replay.js';
 import { startOpenSsh } from './servers.js';
 import { cleanUp } from './system.js';

@@ -1,8 +1,8 @@
 // Plays a recorded server back to the engine. With fixed randomness, the client sends the same bytes each time.
 
 import { readFileSync } from 'node:fs';
-import { probeText } from '../../dist/client/probe.js';
 import { nodeCrypto } from '../../dist/crypto/node.js';
+import { probeText } from '../../dist/probe/probe.js';
 
 export const RECORDING = new URL('../recordings/openssh.json', import.meta.url);
 

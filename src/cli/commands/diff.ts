@@ -1,7 +1,7 @@
 import { type Change, diff, type Snapshot, snapshot } from '../../audit/diff.js';
-import { cell, toJson } from '../../audit/formats.js';
 import { bold, colour, columns, type Text } from '../../common/spans.js';
-import { openInput } from '../../targets/files.js';
+import { openInput } from '../../node/files.js';
+import { cell, toJson } from '../../report/formats.js';
 import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed } from '../console.js';
 import { readSaved } from '../output-file.js';
 

@@ -1,7 +1,7 @@
 import type { Client } from '../../client/client.js';
 import { feed } from '../../client/input.js';
+import { printable } from '../../common/text.js';
 import type { Exit } from '../../connection/exec.js';
-import { printable } from '../../wire/text.js';
 import { EXIT, send, warn } from '../console.js';
 import { locate } from '../destination.js';
 import { type Login, login } from '../login.js';

@@ -1,8 +1,8 @@
 // The report of scans that were saved.
 
 import { extname } from 'node:path';
-import { report } from '../../audit/report/page.js';
-import { openInput } from '../../targets/files.js';
+import { openInput } from '../../node/files.js';
+import { report } from '../../report/page.js';
 import { EXIT, unlessPipeClosed, warn } from '../console.js';
 import { checkApart, formatOfFile, openOutput, readSaved, standardOutput } from '../output-file.js';
 

@@ -1,21 +1,22 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
 import { extname } from 'node:path';
-import { FORMATS, type Format } from '../../audit/formats.js';
 import { Policy, type PolicyOptions } from '../../audit/policy.js';
 import { Earlier } from '../../audit/resume.js';
 import { formatTarget, type Target } from '../../client/target.js';
+import { SshError } from '../../common/error.js';
 import { toPlain } from '../../common/spans.js';
+import { printable } from '../../common/text.js';
+import { FORMATS, type Format } from '../../report/formats.js';
 import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
 import type { Entry } from '../../targets/entry.js';
 import { barrier, type Job, type Plan } from '../../targets/plan.js';
-import { SshError } from '../../wire/error.js';
-import { printable } from '../../wire/text.js';
 import { columnsOf, EXIT, rendererFor, showStatus, sumUpWarnings, tell, unlessPipeClosed, warn } from '../console.js';
 import { countAhead } from '../count-ahead.js';
 import { table } from '../host-rows.js';
 import { type NetworkFlags, withRoute } from '../network.js';
 import { formatOfFile, openOutput, readEarlier, standardOutput } from '../output-file.js';
+import { ProgressLine } from '../progress.js';
 import { ScanLog, unprobed } from '../scan-log.js';
 import { planScan, type TargetFlags } from '../target-flags.js';
 import { tuneHeap } from '../tuning.js';
@@ -45,7 +46,7 @@ function formatName({ format, output }: ScanFlags): FormatName {
 }
 
 async function formatOf(name: FormatName, flags: ScanFlags, policy: Policy | undefined): Promise<Format> {
-  if (name === 'html') return (await import('../../audit/report/page.js')).report({ ...flags, policy });
+  if (name === 'html') return (await import('../../report/page.js')).report({ ...flags, policy });
   if (name === 'tsv' && flags.allKeys && !policy) warn('tsv has no place for what --all-keys finds; see --format');
   if (name !== 'table') return FORMATS[name](flags);
   const [render, width] =
@@ -121,15 +122,16 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const output = path === undefined ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort());
     const live = process.stderr.isTTY && process.env.TERM !== 'dumb';
+    const line = new ProgressLine();
     const redraw = (): void =>
-      showStatus(log.summary.progress(columnsOf(process.stderr), scheduler.connections.progress));
+      showStatus(line.render(columnsOf(process.stderr), log.summary.total, scheduler.progress));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
-    tuneHeap(() => scheduler.connections.progress.open);
+    tuneHeap(() => scheduler.progress.open);
     let complete = false;
     try {
       if (format.head) await output.write(format.head);
       try {
-        const batches = live ? countAhead(entries, plan, (total) => log.summary.expect(total)) : entries;
+        const batches = live ? countAhead(entries, plan, (total) => (line.expected = total)) : entries;
         for await (const outcomes of scheduler.run(batches)) await log.write(outcomes, output);
         complete = true;
       } finally {
@@ -143,7 +145,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
         return policy ? log.finish(false, false) : EXIT.ok;
       }
     }
-    const status = await log.finish(summed, complete, scheduler.connections.slowdowns);
+    const status = await log.finish(summed, complete, scheduler.slowdowns);
     return complete ? status : EXIT.interrupted;
   });
 }

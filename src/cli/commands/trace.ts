@@ -1,15 +1,15 @@
 import type { Client } from '../../client/client.js';
 import { feed } from '../../client/input.js';
-import { probeText } from '../../client/probe.js';
+import { callbackFailed, SshError } from '../../common/error.js';
+import { quote } from '../../common/text.js';
 import type { Exit } from '../../connection/exec.js';
 import { nodePlatform } from '../../node/platform.js';
+import { probeText } from '../../probe/probe.js';
 import { lessonOf, type Outcome } from '../../trace/lesson.js';
 import { tracePage } from '../../trace/page.js';
 import { Recording } from '../../trace/recording.js';
 import { summaryLines, traceLines } from '../../trace/terminal.js';
 import type { TraceEvent } from '../../transport/tracer.js';
-import { callbackFailed, SshError } from '../../wire/error.js';
-import { quote } from '../../wire/text.js';
 import { EXIT, ignore, rendererFor, renderLines, send, tell, unlessPipeClosed } from '../console.js';
 import { locate, placeOf } from '../destination.js';
 import type { Login } from '../login.js';

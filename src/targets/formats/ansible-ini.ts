@@ -1,9 +1,9 @@
 // Ansible's INI inventory. Like Ansible, it refuses the whole file for one line that it cannot read.
 
-import { quote } from '../../wire/text.js';
+import { quote } from '../../common/text.js';
+import { clean, readLines, readWhole, splitWords } from '../../node/text-files.js';
 import type { Entry, Source } from '../entry.js';
 import { SECTION } from '../marks.js';
-import { clean, readLines, readWhole, splitWords } from '../text.js';
 import { Inventory, matters, type Variables } from './ansible.js';
 
 /** A value is a Python literal if it can be, and text otherwise. Only a literal can have a comment behind it. */

@@ -1,6 +1,6 @@
 // Ansible's inventory as a tree of values: the YAML form, and the JSON that `ansible-inventory --list` prints.
 
-import { quote } from '../../wire/text.js';
+import { quote } from '../../common/text.js';
 import type { Entry, Source } from '../entry.js';
 import { Inventory, matters, OPAQUE, type Variables } from './ansible.js';
 

@@ -1,10 +1,10 @@
 // Ansible's YAML inventory. The parser's tree is turned into values here, where aliases can be counted.
 
 import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser } from 'yaml';
-import { printable } from '../../wire/text.js';
+import { printable } from '../../common/text.js';
+import { LIMITS, tooDeep } from '../../node/limits.js';
+import { readWhole } from '../../node/text-files.js';
 import type { Entry, Source } from '../entry.js';
-import { LIMITS, tooDeep } from '../limits.js';
-import { readWhole } from '../text.js';
 import { OPAQUE } from './ansible.js';
 import { isMapping, type Mapping, readTree } from './ansible-tree.js';
 

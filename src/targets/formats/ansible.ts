@@ -2,9 +2,9 @@
 
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { printable, quote } from '../../wire/text.js';
+import { printable, quote } from '../../common/text.js';
+import { LIMITS, tooDeep } from '../../node/limits.js';
 import { type Entry, oneHost, plural, type Source } from '../entry.js';
-import { LIMITS, tooDeep } from '../limits.js';
 
 /** Undefined is Ansible's null, which hides a group's value. */
 export type Variables = Map<string, string | undefined>;

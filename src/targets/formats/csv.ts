@@ -1,11 +1,11 @@
 // CSV and its kin (RFC 4180), as spreadsheets write them: any of four delimiters, and titles above the header.
 
-import { quote } from '../../wire/text.js';
+import { quote } from '../../common/text.js';
+import { LIMITS, megabytes } from '../../node/limits.js';
+import { clean, isBlank, type Line, readLines, withoutComment } from '../../node/text-files.js';
 import { findHead, isAddressCell, isHostHead, isKnownHead, isSurelyHost } from '../columns.js';
 import type { ColumnNames, Entry, Source } from '../entry.js';
-import { LIMITS, megabytes } from '../limits.js';
 import { Table } from '../table.js';
-import { clean, isBlank, type Line, readLines, withoutComment } from '../text.js';
 import { readEntries } from './list.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];

@@ -1,7 +1,7 @@
 // /etc/hosts. The address counts; the names are labels.
 
+import { clean, isBlank, readLines, withoutComment } from '../../node/text-files.js';
 import { type Entry, oneHost, plural, type Source } from '../entry.js';
-import { clean, isBlank, readLines, withoutComment } from '../text.js';
 
 /** What every system's file has, and what block lists use: none of it is a server. */
 const NO_MACHINE = /^(0\.0\.0\.0|::0?|255\..*|2(2[4-9]|3\d)\..*|ff[\da-f]{2}:.*|fe00::0?)$/i;

@@ -1,12 +1,12 @@
 // JSON and JSON Lines: an array of strings, flat objects that are read as a table, or Ansible's inventory.
 
-import { messageOf } from '../../wire/error.js';
-import { printable } from '../../wire/text.js';
+import { messageOf } from '../../common/error.js';
+import { printable } from '../../common/text.js';
+import { LIMITS, tooDeep } from '../../node/limits.js';
+import { readLines, readWhole } from '../../node/text-files.js';
 import { filled, isKnownHead } from '../columns.js';
 import { type Entry, entry, joinTarget, type Source } from '../entry.js';
-import { LIMITS, tooDeep } from '../limits.js';
 import { hostInCell, Table } from '../table.js';
-import { readLines, readWhole } from '../text.js';
 import { isInventory, isMapping, type Mapping, readTree } from './ansible-tree.js';
 
 const BATCH = 1000;

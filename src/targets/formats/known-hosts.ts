@@ -1,7 +1,7 @@
 // OpenSSH's known_hosts, and ssh-keyscan's output: the first name of each line.
 
+import { clean, isBlank, readLines } from '../../node/text-files.js';
 import { type Entry, oneHost, plural, type Source } from '../entry.js';
-import { clean, isBlank, readLines } from '../text.js';
 
 export async function* readKnownHosts({ text, name, note }: Source): AsyncGenerator<Entry[]> {
   let hashed = 0;

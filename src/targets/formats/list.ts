@@ -1,9 +1,9 @@
 // A plain list: one target a line, `host,port`, or several addresses.
 
 import { isAddress } from '../../client/target.js';
+import { clean, isBlank, readLines, withoutComment } from '../../node/text-files.js';
 import { type Entry, entry, joinTarget, MAX_TARGET, type Source } from '../entry.js';
 import { markOf } from '../marks.js';
-import { clean, isBlank, readLines, withoutComment } from '../text.js';
 import { readSighting } from './nmap-grep.js';
 
 /** What jq, the AWS command and spreadsheets print for a machine that has no address. */

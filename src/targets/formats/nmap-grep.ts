@@ -1,9 +1,9 @@
 // The line formats of port scanners: nmap's -oG, and masscan's -oG and -oL.
 
 import { bracket } from '../../client/target.js';
+import { readLines } from '../../node/text-files.js';
 import type { Entry, Source } from '../entry.js';
 import { Services } from '../services.js';
-import { readLines } from '../text.js';
 
 const GREPABLE = /^(?:Timestamp: \d+\s+)?Host: (\S+) \([^)]*\)\s+(?:Status: (\w+)|Ports:(.*)|.*)/;
 const MASSCAN = /^(open|closed|banner) (\w+) (\d+) (\S+)(?: |$)/;

@@ -1,9 +1,9 @@
 // The XML of nmap and masscan, read as a stream. Entities and DTDs are never loaded.
 
 import { SaxesParser } from 'saxes';
-import { printable } from '../../wire/text.js';
+import { printable } from '../../common/text.js';
+import { LIMITS, megabytes, tooDeep } from '../../node/limits.js';
 import { type Entry, oneHost, type Source } from '../entry.js';
-import { LIMITS, megabytes, tooDeep } from '../limits.js';
 import { Services } from '../services.js';
 
 type Attributes = Record<string, string | undefined>;

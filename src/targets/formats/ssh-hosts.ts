@@ -1,12 +1,12 @@
 // An ssh_config as an inventory, and as the key to the aliases in another.
 
 import { isAddress, splitTarget } from '../../client/target.js';
-import { SshError } from '../../wire/error.js';
-import { quote } from '../../wire/text.js';
+import { SshError } from '../../common/error.js';
+import { quote } from '../../common/text.js';
+import { readWhole } from '../../node/text-files.js';
+import { type HostConfig, SshConfig } from '../../openssh/ssh-config.js';
 import { parseSpan } from '../addresses.js';
 import { type Entry, oneHost, type Source } from '../entry.js';
-import { type HostConfig, SshConfig } from '../ssh-config.js';
-import { readWhole } from '../text.js';
 
 function entryOf(alias: string, { hostName, port, user, proxyJump, proxyCommand, doubt }: HostConfig): Entry {
   if (doubt) return { text: alias, fault: doubt };

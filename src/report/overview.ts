@@ -1,0 +1,115 @@
+// The top of the report: the verdict, what it leaves out, and the charts.
+
+import { ADVICE } from '../audit/advice.js';
+import { counted, number } from '../common/text.js';
+import type { Finding } from '../probe/record.js';
+import { largestFirst } from './actions.js';
+import { groupBy, type Host, STATES, type State } from './fleet.js';
+import { softwareOf } from './formats.js';
+import { type Content, clip, html, prose } from './markup.js';
+
+const BARS = 8;
+
+/** Of one host, and of several. */
+const PHRASES: Record<State, [string, string]> = {
+  open: ['lets anyone in', 'let anyone in'],
+  passwords: ['takes passwords', 'take passwords'],
+  unchecked: ['could not be checked', 'could not be checked'],
+  unsure: ['may take passwords', 'may take passwords'],
+  clear: ['offers no password', 'offer no password'],
+};
+const phrase = (state: State, count: number): string => PHRASES[state][count === 1 ? 0 : 1];
+const METHOD_STATES: Record<string, State> = { none: 'open', password: 'passwords', 'keyboard-interactive': 'unsure' };
+
+export type Counts = Record<State, number>;
+
+export function headline(counts: Counts, total: number): string {
+  const order: State[] = ['passwords', 'open', 'unsure', 'unchecked'];
+  const parts = order
+    .filter((state) => counts[state] > 0)
+    .map((state) => `${number(counts[state])} ${phrase(state, counts[state])}`);
+  if (total === 0) return 'No host was found.';
+  return `Of ${counted(total, 'host')}, ${new Intl.ListFormat('en-GB').format(parts) || 'none takes passwords'}.`;
+}
+
+export function period(hosts: Host[]): string {
+  const times = hosts.flatMap(({ probes }) => probes.map(({ startedAt }) => startedAt.slice(0, 16).replace('T', ' ')));
+  const known = [...new Set(times)].filter(Boolean).sort();
+  const [first, last] = [known[0], known.at(-1)];
+  if (!first || !last) return '';
+  return first === last ? `${first} UTC` : `${first} to ${last.replace(`${first.slice(0, 10)} `, '')} UTC`;
+}
+
+export function verdict(hosts: Host[], counts: Counts): Content {
+  const tiles = STATES.filter((state) => state !== 'unsure' || counts.unsure > 0).map((state) => {
+    const inside = html`<b>${number(counts[state])}</b> ${phrase(state, counts[state])}`;
+    return counts[state] > 0
+      ? html`<a class="${state}" href="#hosts" data-show="is-${state}">${inside}</a>`
+      : html`<p>${inside}</p>`;
+  });
+  const shares = [...groupBy(hosts, ({ states }) => states.slice(0, 1))].map(
+    ([state, { length }]) => html`<i class="${state}" style="flex-grow:${length}"></i>`,
+  );
+  return html`<div class="strip" aria-hidden="true">${shares}</div><div class="tiles">${tiles}</div>`;
+}
+
+function chart(title: string, bars: { label: Content; count: number; tone?: string }[], total: number): Content {
+  const rows = bars.map(({ label, count, tone }) => {
+    const width = ((100 * count) / total).toFixed(1);
+    return html`<li class="${tone}"><span>${label}</span><b>${number(count)}</b><i style="--share:${width}%"></i></li>`;
+  });
+  return rows.length > 0 && html`<figure class="card"><figcaption>${title}</figcaption><ul>${rows}</ul></figure>`;
+}
+
+/** The commonest names, and the hosts of all others together. */
+function commonest(groups: Map<string, Host[]>, tones: Record<string, string> = {}) {
+  const ranked = largestFirst(groups);
+  const rest = ranked.length > BARS ? ranked.splice(BARS - 1) : [];
+  if (rest.length > 0) ranked.push([`${number(rest.length)} others`, [...new Set(rest.flatMap(([, hosts]) => hosts))]]);
+  return ranked.map(([name, { length }]) => ({
+    label: clip(name, 64),
+    count: length,
+    tone: Object.hasOwn(tones, name) ? tones[name] : undefined,
+  }));
+}
+
+export function charts(hosts: Host[], found: [Finding, Host[]][]): Content {
+  const methods = groupBy(hosts, ({ probes }) => probes.flatMap((probe) => probe.methods ?? []));
+  const software = groupBy(hosts, ({ main }) => (main.version ? [softwareOf(main) || 'unnamed'] : []));
+  const bars = found.map(([name, { length }]) => {
+    const { title, severity } = ADVICE[name];
+    return { label: html`<a href="#${name}">${title}</a>`, count: length, tone: severity };
+  });
+  return html`<div class="charts">${[
+    chart('Methods', commonest(methods, METHOD_STATES), hosts.length),
+    chart('Software', commonest(software), hosts.length),
+    chart('Findings', bars, hosts.length),
+  ]}</div>`;
+}
+
+/** What the figures leave out. */
+export function caveats(hosts: Host[], silent: number, superseded: number): Content {
+  const probes = hosts.flatMap((host) => host.probes);
+  const among = (test: (host: Host) => unknown): number => hosts.filter(test).length;
+  const unasked = among(({ states, probes }) => states.includes('unsure') && probes.every(({ prompts }) => !prompts));
+  const unfamiliar = among(({ states }) => states.includes('unsure')) - unasked;
+  const oneKey = among(({ main }) => main.hostKey && !main.hostKeys);
+  const missed = among(({ main }) => main.hostKeyErrors);
+  const notes = [
+    silent > 0 && `Nothing answered at ${counted(silent, 'further address', 'further addresses')}.`,
+    unasked > 0 &&
+      `On ${counted(unasked, 'host')}, keyboard-interactive may ask for a password. Scan with \`--prompts\` to find out.`,
+    unfamiliar > 0 &&
+      `${counted(unfamiliar, 'host')} asked a question that may be for a password. The table has its text.`,
+    oneKey > 0 &&
+      `On ${counted(oneKey, 'host')}, only one key was fetched. \`--all-keys\` finds weak keys and expired certificates beside it.`,
+    missed > 0 && `On ${counted(missed, 'host')}, a key could not be fetched. The table marks it “not fetched”.`,
+    superseded > 0 && `${counted(superseded, 'record')} gave way to a later one for the same target.`,
+  ];
+  const users = [...new Set(probes.flatMap(({ user }) => user ?? []))];
+  const who = users.length > 4 ? counted(users.length, 'user') : users.map((user) => clip(user, 32)).join(', ');
+  return html`<ul class="notes">${notes.map((note) => note && html`<li>${prose(note)}</li>`)}${
+    who &&
+    html`<li>Methods are those offered first to ${who}, from the scanning address. Another user or address may get others.</li>`
+  }</ul>`;
+}
