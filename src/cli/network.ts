@@ -2,7 +2,7 @@
 
 import { familyOf, type NetworkOptions } from '../node/platform.js';
 import { cannotBind } from '../node/socket.js';
-import type { LoginFlags } from './login.js';
+import type { LoginFlags } from '../openssh/login.js';
 
 export interface NetworkFlags extends LoginFlags {
   ipv4?: boolean;
@@ -30,7 +30,8 @@ export async function withRoute<T>(flags: NetworkFlags, work: (route: Route) => 
   const direct: Route = { family: ipv4 ? 4 : ipv6 ? 6 : undefined, bind, proxy };
   if (bind !== undefined) await checkBind(bind, familyOf(direct));
   if (jump === undefined) return work({ ...direct, waitForServer });
-  const bastion = await (await import('./jump.js')).openJump(jump, flags, direct);
+  const [{ openJump }, { openTerminal }] = await Promise.all([import('../openssh/jump.js'), import('./terminal.js')]);
+  const bastion = await openJump(jump, flags, direct, openTerminal());
   try {
     return await work({ dial: bastion.dial, bind: undefined, waitForServer });
   } finally {

@@ -27,8 +27,6 @@ export const escapeLines = (text: string): string =>
     .map((line) => printable(line.replaceAll('\t', ' ')))
     .join('\n');
 
-export type Ask = typeof ask;
-
 export function ask(question: string, echo = false): Promise<string> {
   const screen = openSync(SCREEN, 'w');
   const input = new ReadStream(openSync(KEYBOARD, 'r+'));

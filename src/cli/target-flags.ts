@@ -78,7 +78,7 @@ export async function planScan(targets: string[], flags: TargetFlags) {
 
   let resolve: ((entry: Entry) => Entry) | undefined;
   if (flags.sshConfig !== undefined) {
-    const config = await (await import('./destination.js')).sshConfig(flags.sshConfig, note);
+    const config = await (await import('../openssh/destination.js')).sshConfig(flags.sshConfig, note);
     const { throughConfig } = await import('../targets/formats/ssh-hosts.js');
     resolve = (entry) => throughConfig(entry, config, flags);
   }

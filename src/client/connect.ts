@@ -3,6 +3,7 @@
 import { callback, SshError } from '../common/error.js';
 import { type Scope, within } from '../common/scope.js';
 import { present } from '../crypto/primitives.js';
+import { fingerprint } from '../keys/public-key.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
 import { authenticate, type Credentials, checkCredentials } from '../userauth/authenticate.js';
 import { type Identity, type KeyInput, loadIdentities } from '../userauth/identities.js';
@@ -100,16 +101,19 @@ export async function login(platform: LoginPlatform, text: string, options: Conn
         if (transport.secondOffer.hostKey.length < offer.hostKey.length) unchecked = error;
         return attempt(transport.secondOffer, firstMismatch);
       }
+      const { hostKey: seen, offered } = transport.facts;
+      if (seen && error.code.startsWith('host-key')) {
+        error.phase = 'kex';
+        if (!decision) error.fingerprint = fingerprint(crypto, seen.blob);
+      }
       if (unchecked && /^host-key-(unknown|mismatch)/.test(error.code)) {
         error.message = `another of the server's keys was asked for, since ${unchecked.message}; ${error.message}`;
       }
       // Whoever intercepts must not be able to turn the warning into a network fault.
       if (firstMismatch && !decision && !/aborted|revoked|mismatch/.test(error.code)) throw firstMismatch;
-      if (error.code.startsWith('host-key')) error.phase = 'kex';
       if (error.code === 'no-common-algorithm' && !options.legacy) error.message += ' (legacy algorithms are off)';
       if (error.code !== 'host-key-mismatch' || !trust.anyType || decision) throw error;
       // A fingerprint does not tell its key's type. It may be that of another of this server's keys.
-      const { hostKey: seen, offered } = transport.facts;
       const others = offer.hostKey.filter(
         ({ name, keyType }) => keyType !== seen?.type && offered?.hostKey.includes(name),
       );

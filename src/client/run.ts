@@ -1,6 +1,6 @@
 // Runs a command to its end and collects its output.
 
-import { callbackFailed, SshError } from '../common/error.js';
+import { callbackFailed, copyError, SshError } from '../common/error.js';
 import type { Limits, Scope } from '../common/scope.js';
 import { type ExecOptions, type Exit, exec, prepare } from '../connection/exec.js';
 import type { Sessions } from '../connection/sessions.js';
@@ -86,7 +86,6 @@ export async function collect<E extends Encoding>(
     controller.abort();
     await Promise.allSettled(gathering);
     // A copy, since the end of a connection is one error to all its commands.
-    const own = new SshError(error.code, error.message, { phase: 'connection', cause: error.cause });
-    throw Object.assign(own, { stdout: take(stdout), stderr: take(stderr) });
+    throw Object.assign(copyError(error), { phase: 'connection', stdout: take(stdout), stderr: take(stderr) });
   }
 }

@@ -34,6 +34,8 @@ export interface TrustOptions {
   /** Asked about a key that the other two neither know nor contradict. Only `true` accepts. */
   verifyHostKey?: (key: HostKey) => boolean | Promise<boolean>;
   legacy?: boolean;
+  /** @internal The flag that pins this host's key, for the advice in an error. */
+  pinFlag?: string;
 }
 
 export interface KnownHostsFile {
@@ -99,7 +101,7 @@ export async function loadTrust(
   files: readonly KnownHostsFile[] = [],
 ): Promise<Trust> {
   const { host, port } = target;
-  const { knownHosts: text = '', verifyHostKey, legacy = false } = options;
+  const { knownHosts: text = '', verifyHostKey, legacy = false, pinFlag = '--host-key' } = options;
   if (typeof text !== 'string' || /^\S+$/.test(text)) {
     throw new TypeError('knownHosts must be a string with the text (not the path) of a known_hosts file');
   }
@@ -136,7 +138,7 @@ export async function loadTrust(
     }
     if (pins.some((pin) => pin.fingerprint === hostKey.fingerprint)) return trusted('it is pinned');
     const advice =
-      `${notes} If the server's administrator confirms this fingerprint, pin it (hostKey, or --host-key) ` +
+      `${notes} If the server's administrator confirms this fingerprint, pin it (hostKey, or ${pinFlag}) ` +
       `or put this line in known_hosts: ${name} ${hostKey.publicKey}`;
     const expected = [
       ...pins.map((pin) => pin.fingerprint),

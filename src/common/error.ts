@@ -35,12 +35,29 @@ export class SshError extends Error {
   readonly code: ErrorCode;
   /** Set by whoever drives the connection, so that a parser need not know where it is used. */
   phase: Phase;
+  /** The server's reason for `disconnected` (RFC 4253 §11.1) or `channel-open-failed` (RFC 4254 §5.1). */
+  declare reasonCode?: number;
+  /** The server's own text for that reason: escaped, and cut to 200 characters. */
+  declare description?: string;
+  /** The host key that was not trusted. */
+  declare fingerprint?: string;
 
   constructor(code: ErrorCode, message: string, options: { phase?: Phase; cause?: unknown } = {}) {
     super(message, options);
     this.code = code;
     this.phase = options.phase ?? 'target';
   }
+}
+
+/** An error for a message in which the server gives its reason. */
+export function withReason(error: SshError, reason: { reasonCode: number; description: string }): SshError {
+  const description = printable(reason.description.slice(0, 200));
+  return Object.assign(error, { reasonCode: reason.reasonCode, description });
+}
+
+/** A copy with the same fields. */
+export function copyError(error: SshError, message = error.message): SshError {
+  return Object.assign(new SshError(error.code, message, { cause: error.cause }), error);
 }
 
 /** Gives a fault the phase that its connection is in, unless it has one of its own. */

@@ -1,6 +1,6 @@
 // The connection protocol (RFC 4254): the table of channels, and the requests that belong to none.
 
-import { SshError } from '../common/error.js';
+import { SshError, withReason } from '../common/error.js';
 import { Deferred } from '../common/notifier.js';
 import { quote } from '../common/text.js';
 import { EMPTY } from '../wire/bytes.js';
@@ -179,7 +179,7 @@ export class Connection {
     if (message.kind === 'CHANNEL_OPEN_FAILURE') {
       const reason = OPEN_FAILURES[message.reasonCode] || `reason ${message.reasonCode}`;
       const problem = `the server refused a ${opening.name} channel (${reason}): ${quote(message.description)}`;
-      opening.reply.reject(new SshError('channel-open-failed', problem, { phase }));
+      opening.reply.reject(withReason(new SshError('channel-open-failed', problem, { phase }), message));
       return;
     }
     const channel = new ChannelEnd(this.#link, message, opening.name);

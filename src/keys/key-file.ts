@@ -13,10 +13,10 @@ const DEK_INFO = /Proc-Type:\s*4,ENCRYPTED\s+DEK-Info:\s*([\w-]+),([\dA-F]+)/i;
 
 const OPENSSH = 'OPENSSH PRIVATE KEY';
 
-function unwrap(text: string) {
+function unwrap(text: string, expected?: string) {
   // Keys pasted into environment variables often have their line breaks turned into "\n".
   const [, label, content] = PEM.exec(text.replace(/\\[rn]/g, '\n')) ?? [];
-  if (label === undefined || content === undefined) throw badKey(diagnose(text));
+  if (label === undefined || content === undefined) throw badKey(diagnose(text, expected));
   const [header = '', cipher, iv] = DEK_INFO.exec(content) ?? [];
   const bytes = fromBase64(content.replace(header, '').replace(/\s/g, ''));
   if (!bytes) throw badKey('the key file is damaged: its body is not base64');
@@ -32,9 +32,9 @@ export function publicKeyIn(text: string): Uint8Array | undefined {
   }
 }
 
-/** No error made here quotes the text, which is a secret. */
-export function readKeyFile(crypto: Primitives, text: string): KeyFile {
-  const { label, bytes, cipher, iv } = unwrap(text);
+/** No error made here quotes the text, which is a secret. `expected` says what the caller should have given. */
+export function readKeyFile(crypto: Primitives, text: string, expected?: string): KeyFile {
+  const { label, bytes, cipher, iv } = unwrap(text, expected);
   try {
     const file =
       label === OPENSSH
@@ -54,7 +54,7 @@ function damaged(error: unknown): never {
   throw error instanceof SshError && error.code === 'bad-key' ? error : badKey('the key file is damaged or cut short');
 }
 
-function diagnose(text: string): string {
+function diagnose(text: string, expected = 'the text (not the path)'): string {
   if (text.includes('PuTTY-User-Key-File')) {
     return 'this is a PuTTY key file; convert it with: puttygen KEY.ppk -O private-openssh -o KEY';
   }
@@ -63,5 +63,5 @@ function diagnose(text: string): string {
   }
   if (/BEGIN SSH2 ENCRYPTED/.test(text)) return 'this is an ssh.com key file; convert it with: ssh-keygen -i -f KEY';
   if (/BEGIN [\w ]*PRIVATE KEY/.test(text)) return 'the key file is cut short: it has no END line';
-  return 'this is not a private key: expected the text (not the path) of an OpenSSH or PEM key file';
+  return `this is not a private key: expected ${expected} of an OpenSSH or PEM key file`;
 }

@@ -13,7 +13,7 @@
 // `send` may be called at any time. What cannot go out yet is held, and follows our NEWKEYS in one flight.
 // WebCrypto answers later than it is asked, so with it the driver also waits for `sealing` and `opening`.
 
-import { type Phase, SshError, unsupported } from '../common/error.js';
+import { type Phase, SshError, unsupported, withReason } from '../common/error.js';
 import { quote } from '../common/text.js';
 import { type Algorithm, isPromise, type Primitives } from '../crypto/primitives.js';
 import type { Round } from '../kex/method.js';
@@ -220,7 +220,8 @@ export class Transport {
     }
     if (message === Disconnect) {
       const { reasonCode, description } = parse(Disconnect, packet.payload);
-      throw new SshError('disconnected', `the server disconnected with reason ${reasonCode}: ${quote(description)}`);
+      const problem = `the server disconnected with reason ${reasonCode}: ${quote(description)}`;
+      throw withReason(new SshError('disconnected', problem), { reasonCode, description });
     }
     const strictly = this.#strict && this.#inClear;
     // In the clear, only the unassigned numbers of the transport layer may be passed over (RFC 4253 §7.1).

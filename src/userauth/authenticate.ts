@@ -108,6 +108,13 @@ async function* passwordPrompt(dialogue: Dialogue, credentials: Credentials): At
   yield ['keyboard-interactive with the password', await tryInteractive(dialogue, answer, new Set())];
 }
 
+/** RFC 4253 §11.1 */
+const NO_MORE_AUTH_METHODS = 14;
+
+/** OpenSSH sends the general reason "protocol error" at MaxAuthTries, so only its description tells. */
+export const isAttemptLimit = ({ code, reasonCode, description = '' }: SshError): boolean =>
+  code === 'disconnected' && (reasonCode === NO_MORE_AUTH_METHODS || /too many/i.test(description));
+
 /** Returns the methods that succeeded, in order. */
 export async function authenticate(
   dialogue: Dialogue,
@@ -152,8 +159,7 @@ export async function authenticate(
     const method = [...order].find(usable);
     if (!method) throw failure('authentication failed');
     const attempt = await sources[method].next().catch((error) => {
-      const tooMany = error?.code === 'disconnected' && /too many|reason 14:/i.test(error.message);
-      throw tooMany ? failure('the server hung up after too many authentication attempts', error) : error;
+      throw isAttemptLimit(error) ? failure('the server hung up after too many authentication attempts', error) : error;
     });
     if (attempt.done) {
       order.delete(method);

@@ -2,11 +2,12 @@ import type { Client } from '../../client/client.js';
 import { feed } from '../../client/input.js';
 import { printable } from '../../common/text.js';
 import type { Exit } from '../../connection/exec.js';
+import { locate } from '../../openssh/destination.js';
+import { type Login, login } from '../../openssh/login.js';
+import { Pins } from '../../openssh/pins.js';
 import { EXIT, send, warn } from '../console.js';
-import { locate } from '../destination.js';
-import { type Login, login } from '../login.js';
 import { type NetworkFlags, withRoute } from '../network.js';
-import { Pins } from '../pins.js';
+import { openTerminal } from '../terminal.js';
 
 export interface ExecFlags extends NetworkFlags {
   user?: string;
@@ -24,13 +25,15 @@ export async function withClient<T>(
   more: Partial<Login>,
   work: (client: Client) => Promise<T>,
 ): Promise<T> {
-  const destination = await locate(target, flags);
-  const pins = new Pins(flags, true);
+  const destination = await locate(target, flags, warn);
+  const pins = new Pins(flags, true, warn);
   const routing = { ...flags, jump: destination.jump, pins };
   if (flags.jumpHostKey && routing.jump === undefined) throw new RangeError('--jump-host-key needs a jump host');
   return withRoute(routing, async (route) => {
     const settings = { ...route, ...more, timeout: flags.timeout, hostKey: pins.forTarget(destination) };
-    const client = await login(destination, flags, settings).catch((error) => Promise.reject(pins.explain(error)));
+    const client = await login(destination, flags, settings, openTerminal()).catch((error) =>
+      Promise.reject(pins.explain(error)),
+    );
     try {
       return await work(client);
     } finally {

@@ -4,15 +4,15 @@ import { callbackFailed, SshError } from '../../common/error.js';
 import { quote } from '../../common/text.js';
 import type { Exit } from '../../connection/exec.js';
 import { nodePlatform } from '../../node/platform.js';
+import { locate, placeOf } from '../../openssh/destination.js';
+import type { Login } from '../../openssh/login.js';
 import { probeText } from '../../probe/probe.js';
 import { lessonOf, type Outcome } from '../../trace/lesson.js';
 import { tracePage } from '../../trace/page.js';
 import { Recording } from '../../trace/recording.js';
 import { summaryLines, traceLines } from '../../trace/terminal.js';
 import type { TraceEvent } from '../../transport/tracer.js';
-import { EXIT, ignore, rendererFor, renderLines, send, tell, unlessPipeClosed } from '../console.js';
-import { locate, placeOf } from '../destination.js';
-import type { Login } from '../login.js';
+import { EXIT, ignore, rendererFor, renderLines, send, tell, unlessPipeClosed, warn } from '../console.js';
 import { withRoute } from '../network.js';
 import { type Output, openOutput } from '../output-file.js';
 import type { ExecFlags } from './exec.js';
@@ -35,7 +35,7 @@ const tracing = (recording: Recording, { showKeys }: TraceFlags) => ({
 });
 
 async function probe(target: string, flags: TraceFlags, recording: Recording): Promise<Outcome> {
-  const place = await locate(target, flags);
+  const place = await locate(target, flags, warn);
   if (place.jump && (flags.jump ?? flags.proxy) === undefined) {
     throw new RangeError(
       `it is reached through ProxyJump ${quote(place.jump, 80)}, and a trace with no command logs in nowhere unless you give --jump`,

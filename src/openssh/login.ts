@@ -6,10 +6,9 @@ import type { Decision, KnownHostsFile } from '../client/trust.js';
 import { within } from '../common/scope.js';
 import { readKnownHosts, systemFiles, userFiles } from '../node/login.js';
 import { type NetworkOptions, nodePlatform } from '../node/platform.js';
-import { send, warn } from './console.js';
 import { type Destination, placeOf } from './destination.js';
 import { keyRings, readText } from './keyring.js';
-import { type Ask, ask, escapeLines, hasTerminal } from './prompt.js';
+import type { Ask, Terminal, Warn } from './terminal.js';
 
 export interface LoginFlags {
   identity?: string[];
@@ -23,15 +22,15 @@ export interface LoginFlags {
 
 export interface Login extends ConnectOptions, NetworkOptions {
   hostKey: string[];
-  /** Whether `timeout` stands still while a question is open. */
-  patient?: boolean;
+  /** Whether `timeout` is paused while a prompt waits for its answer. */
+  pauseForPrompts?: boolean;
   onTrusted?(decision: Decision): void;
 }
 
 /** Time to type. */
 const TERMINAL_TIMEOUT = 120_000;
 
-function questions(target: string, ask: Ask): ConnectOptions {
+function questions(target: string, ask: Ask, { show }: Terminal): ConnectOptions {
   return {
     password: () => ask(`Password for ${target}: `),
     async changePassword(prompt) {
@@ -41,7 +40,7 @@ function questions(target: string, ask: Ask): ConnectOptions {
       }
     },
     async keyboardInteractive({ name, instruction, prompts }) {
-      for (const text of [name, instruction]) if (text) await send(process.stderr, `${escapeLines(text)}\n`);
+      for (const text of [name, instruction]) if (text) await show(`${text}\n`);
       const answers: string[] = [];
       // The target's name goes first, so that a server cannot pass its question off as ours.
       for (const { text, echo } of prompts)
@@ -52,38 +51,45 @@ function questions(target: string, ask: Ask): ConnectOptions {
 }
 
 /** Under a pin, the files that were not asked for can still revoke a key, and do nothing else. */
-async function knownHostsFiles(path: string | undefined, pinned: boolean): Promise<KnownHostsFile[]> {
+async function knownHostsFiles(path: string | undefined, pinned: boolean, warn: Warn): Promise<KnownHostsFile[]> {
   const usual = await readKnownHosts([...(path === undefined ? userFiles() : []), ...systemFiles()]);
   for (const { name, problem } of usual) if (problem) warn(`skipping ${name}: ${problem}`);
   const named = path === undefined ? [] : [{ name: path, text: readText(path) }];
   return [...named, ...usual.map((file) => ({ ...file, revokesOnly: pinned }))];
 }
 
-export async function login(destination: Destination, flags: LoginFlags, settings: Login): Promise<Client> {
+export async function login(
+  destination: Destination,
+  flags: LoginFlags,
+  settings: Login,
+  terminal: Terminal,
+): Promise<Client> {
   const { name, user, identityFiles } = destination;
-  const { hostKey, patient, onTrusted } = settings;
-  const interactive = hasTerminal();
-  const { timeout = interactive ? TERMINAL_TIMEOUT : LOGIN_TIMEOUT } = settings;
+  const { hostKey, pauseForPrompts, onTrusted } = settings;
+  const { ask, warn } = terminal;
+  const { timeout = ask ? TERMINAL_TIMEOUT : LOGIN_TIMEOUT } = settings;
   let clock: { paused: number };
-  const askPatiently: Ask = (...question) => {
-    clock.paused++;
-    return ask(...question).finally(() => clock.paused--);
-  };
-  const asking = interactive ? (patient ? askPatiently : ask) : undefined;
-  const files = await knownHostsFiles(flags.knownHosts, hostKey.length > 0);
+  const pausing =
+    (ask: Ask): Ask =>
+    (...question) => {
+      clock.paused++;
+      return ask(...question).finally(() => clock.paused--);
+    };
+  const asking = ask && pauseForPrompts ? pausing(ask) : ask;
+  const files = await knownHostsFiles(flags.knownHosts, hostKey.length > 0, warn);
   const platform = {
     ...nodePlatform(settings),
     knownHostsFiles: async () => files,
-    keyRings: await keyRings(flags.identity ?? [], identityFiles, asking),
+    keyRings: await keyRings(flags.identity ?? [], identityFiles, { warn, ask: asking }),
     onTrusted,
   };
   const options = {
-    ...(asking && questions(name, asking)),
+    ...(asking && questions(name, asking, terminal)),
     ...settings,
     user,
     legacy: flags.legacy,
     rsaAlgorithm: flags.rsaAlgorithm,
-    onBanner: (text: string) => send(process.stderr, escapeLines(text).replace(/[^\n]$/, '$&\n')),
+    onBanner: terminal.show,
   };
   return within({ timeout }, (scope) => {
     clock = scope;

@@ -3,7 +3,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { messageOf } from '../common/error.js';
+import { messageOf, SshError } from '../common/error.js';
 import { Scope, within } from '../common/scope.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { publicKeyIn, readKeyFile } from '../keys/key-file.js';
@@ -13,8 +13,9 @@ import { agentIdentities, decodeFile } from '../node/login.js';
 import type { KeyRing } from '../userauth/authenticate.js';
 import { certified, type Identity, identityOf, isKeyOf } from '../userauth/identities.js';
 import { MAX_TRIES } from '../userauth/secrets.js';
-import { warn } from './console.js';
-import type { Ask } from './prompt.js';
+import type { Terminal } from './terminal.js';
+
+type Person = Pick<Terminal, 'warn' | 'ask'>;
 
 const DEFAULT_KEYS = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
 /** For its list of keys. An agent that hangs must not keep the files from being tried. */
@@ -33,10 +34,9 @@ export function readText(path: string): string {
   }
 }
 
-function about(path: string, error: unknown): Error {
-  const message = messageOf(error).replace(' (not the path)', '');
-  return badKey(message.includes(path) ? message : `${path}: ${message}`);
-}
+/** A failure to read the file names it already, and is no SshError. */
+const about = (path: string, error: unknown): string =>
+  error instanceof SshError ? `${path}: ${error.message}` : messageOf(error);
 
 function attempt<T>(work: () => T): T | Error {
   try {
@@ -47,7 +47,7 @@ function attempt<T>(work: () => T): T | Error {
 }
 
 /** A wrong passphrase is told at once, or the user would type it again at the next prompt, which sends it to the server. */
-async function unlock(path: string, file: KeyFile, ask: Ask | undefined): Promise<Signer> {
+async function unlock(path: string, file: KeyFile, { ask, warn }: Person): Promise<Signer> {
   if (!file.encrypted) return signerOf(nodeCrypto, await file.unlock(''));
   if (!ask) throw badKey('it needs a passphrase, and there is no terminal to ask on');
   for (let tries = 1; ; tries++) {
@@ -56,27 +56,27 @@ async function unlock(path: string, file: KeyFile, ask: Ask | undefined): Promis
       return await signerOf(nodeCrypto, await file.unlock(passphrase));
     } catch (error) {
       if (passphrase === '' || tries === MAX_TRIES) throw error;
-      warn(about(path, error).message);
+      warn(about(path, error));
     }
   }
 }
 
 /** Where the format allows, the passphrase is asked for only once the server has said that it takes the key. */
-async function fromFile(path: string, file: KeyFile, ask: Ask | undefined): Promise<Identity> {
-  if (!file.encrypted || !file.publicKey) return identityOf(nodeCrypto, await unlock(path, file, ask));
+async function fromFile(path: string, file: KeyFile, person: Person): Promise<Identity> {
+  if (!file.encrypted || !file.publicKey) return identityOf(nodeCrypto, await unlock(path, file, person));
   let unlocked: Promise<Signer> | undefined;
   const sign: Signer['sign'] = async (data, algorithm) => {
-    unlocked ??= unlock(path, file, ask);
+    unlocked ??= unlock(path, file, person);
     return (await unlocked).sign(data, algorithm);
   };
   return identityOf(nodeCrypto, { publicKey: file.publicKey, sign });
 }
 
 /** A key that a path names: in the file, or in the agent if the file or its `.pub` tells which. */
-function keyAt(path: string, agent: Identity[], ask: Ask | undefined) {
+function keyAt(path: string, agent: Identity[], person: Person) {
   const stem = path.replace(/(-cert)?\.pub$/, '');
   const text = attempt(() => readText(path));
-  const file = text instanceof Error ? text : attempt(() => readKeyFile(nodeCrypto, text));
+  const file = text instanceof Error ? text : attempt(() => readKeyFile(nodeCrypto, text, 'the text'));
   const [publicKey] = [text, attempt(() => readText(`${path}.pub`))].flatMap(
     (content) => (content instanceof Error ? undefined : publicKeyIn(content)) ?? [],
   );
@@ -85,33 +85,33 @@ function keyAt(path: string, agent: Identity[], ask: Ask | undefined) {
   const plain = held.find(({ type }) => !type.includes('-cert-'));
 
   const lacking = publicKey ? '. The agent does not hold it' : '';
-  const problem = file instanceof Error && held.length === 0 ? about(path, file.message + lacking) : undefined;
+  const problem = file instanceof Error && held.length === 0 ? badKey(about(path, file) + lacking) : undefined;
 
   async function identities(): Promise<Identity[]> {
-    if (problem) throw problem;
-    const key = file instanceof Error || (file.encrypted && plain) ? plain : await fromFile(path, file, ask);
+    const key = file instanceof Error || (file.encrypted && plain) ? plain : await fromFile(path, file, person);
     const name = `${stem}-cert.pub`;
     const certificate = key && existsSync(name) ? attempt(() => certified(nodeCrypto, key, readText(name))) : undefined;
-    if (certificate instanceof Error) warn(`skipping ${about(name, certificate).message}`);
+    if (certificate instanceof Error) person.warn(`skipping ${about(name, certificate)}`);
     const all = [certificate, ...held.filter((identity) => identity !== plain), key];
     return all.flatMap((one) => (!one || one instanceof Error ? [] : { ...one, label: `${path} ${one.label}` }));
+  }
+
+  function skip(reason: string): never {
+    person.warn(`skipping ${reason}`);
+    throw badKey(reason);
   }
 
   return {
     inAgent: held.length > 0,
     problem,
-    ring: () =>
-      identities().catch((error) => {
-        warn(`skipping ${about(path, error).message}`);
-        throw about(path, error);
-      }),
+    ring: async () => (problem ? skip(problem.message) : identities().catch((error) => skip(about(path, error)))),
   };
 }
 
 /** Only the list has a limit of its own. Signing may wait for a touch or a confirmation. */
 function listAgent(socket: string): Promise<Identity[]> {
   return within({ timeout: AGENT_TIMEOUT }, (limit) => limit.guard(() => agentIdentities(socket, new Scope({})))).catch(
-    (error) => Promise.reject(about('the agent', error)),
+    (error) => Promise.reject(error.code === 'bad-key' ? error : badKey(about('the agent', error))),
   );
 }
 
@@ -119,14 +119,14 @@ function listAgent(socket: string): Promise<Identity[]> {
  * `named` are the files of -i, which must be usable, and `configured` those of an ssh_config, which need not exist.
  * They go before the agent's other keys. With neither, the order is ssh's: the agent, and then the usual files.
  */
-export async function keyRings(named: string[], configured: string[], ask: Ask | undefined): Promise<KeyRing[]> {
+export async function keyRings(named: string[], configured: string[], person: Person): Promise<KeyRing[]> {
   const socket = process.env.SSH_AUTH_SOCK;
   const listing = socket ? listAgent(socket) : Promise.resolve([]);
   const agent = await listing.catch(() => []);
   const present = (paths: string[]) =>
-    paths.filter((path) => existsSync(path) || existsSync(`${path}.pub`)).map((path) => keyAt(path, agent, ask));
+    paths.filter((path) => existsSync(path) || existsSync(`${path}.pub`)).map((path) => keyAt(path, agent, person));
 
-  const given = named.map((path) => keyAt(path, agent, ask));
+  const given = named.map((path) => keyAt(path, agent, person));
   for (const { problem } of given) if (problem) throw problem;
   const usual =
     named.length + configured.length > 0 ? [] : present(DEFAULT_KEYS.map((name) => join(homedir(), '.ssh', name)));

@@ -1,15 +1,15 @@
 // Which pinned key is whose, on a route with jump hosts.
 //
-// --jump-host-key says so outright. Without it, --host-key may name a jump host's key as well as the target's. A pin
-// that a jump host has answered to is then that host's alone, so that it cannot go on to pose as the target.
+// --jump-host-key names a jump host's key. Without it, --host-key may name a jump host's key as well as the target's. A pin
+// that a jump host has matched then counts for that host alone, so that it cannot impersonate the target.
 
 import type { Client } from '../client/client.js';
 import { readPin } from '../client/trust.js';
 import { SshError } from '../common/error.js';
 import { nodeCrypto } from '../crypto/node.js';
-import { warn } from './console.js';
 import type { Destination } from './destination.js';
 import type { Login, LoginFlags } from './login.js';
+import type { Warn } from './terminal.js';
 
 type Attempt = (trust: Pick<Login, 'hostKey' | 'onTrusted'>) => Promise<Client>;
 
@@ -19,10 +19,12 @@ const UNPINNED = '-';
 export class Pins {
   readonly #forHops: string[] | undefined;
   readonly #shared: { pin: string; fingerprint: string; owner?: Destination }[];
+  readonly #warn: Warn;
   #unpinnedHop = false;
 
   /** With no login to a target, --host-key can only mean the jump hosts. */
-  constructor({ hostKey = [], jumpHostKey }: LoginFlags, logsInToTarget: boolean) {
+  constructor({ hostKey = [], jumpHostKey }: LoginFlags, logsInToTarget: boolean, warn: Warn) {
+    this.#warn = warn;
     this.#forHops = jumpHostKey ?? (logsInToTarget || hostKey.length === 0 ? undefined : hostKey);
     this.#shared = (logsInToTarget ? hostKey : []).map((pin) => ({ pin, ...readPin(nodeCrypto, pin) }));
     if (!logsInToTarget && jumpHostKey && hostKey.length > 0)
@@ -38,7 +40,7 @@ export class Pins {
   forTarget(place: Destination): string[] {
     const pins = this.#leftFor(place);
     if (pins.length > 1 && this.#unpinnedHop) {
-      warn("every --host-key is taken as the target's; give a jump host's key as --jump-host-key");
+      this.#warn("every --host-key is taken as the target's; give a jump host's key as --jump-host-key");
     }
     return pins;
   }
@@ -46,7 +48,7 @@ export class Pins {
   /** Adds to the target's failure, if it showed the key of a jump host. */
   explain(error: unknown): unknown {
     if (!(error instanceof SshError) || !/^host-key-(unknown|mismatch)/.test(error.code)) return error;
-    const taken = this.#shared.find(({ owner, fingerprint }) => owner && error.message.includes(`${fingerprint})`));
+    const taken = this.#shared.find(({ owner, fingerprint }) => owner && fingerprint === error.fingerprint);
     if (!taken) return error;
     const advice = 'If the two do share a key, give it as --jump-host-key too.';
     return new SshError(
@@ -56,7 +58,7 @@ export class Pins {
   }
 
   /** Logs in to the hop that is number `index` of `count`. */
-  async enterHop(place: Destination, index: number, count: number, attempt: Attempt): Promise<Client> {
+  async loginToHop(place: Destination, index: number, count: number, attempt: Attempt): Promise<Client> {
     const given = this.#forHops;
     if (given) {
       if (count > 1 && given.length !== count) {

@@ -4,8 +4,8 @@ import { homedir, hostname, userInfo } from 'node:os';
 import { bracket, parseHost, parseTarget, splitTarget, type Target } from '../client/target.js';
 import { messageOf, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
-import type { HostConfig, SshConfig } from '../openssh/ssh-config.js';
-import { warn } from './console.js';
+import type { HostConfig, SshConfig } from './ssh-config.js';
+import type { Warn } from './terminal.js';
 
 export interface Destination extends Target {
   /** As it was given. */
@@ -23,11 +23,12 @@ export interface PlaceFlags {
   jump?: string;
 }
 
-let config: Promise<SshConfig> | undefined;
+const configs = new Map<string, Promise<SshConfig>>();
 
 /** The file of -F. It is read once, however many hosts need it: it may be a pipe. */
-export function sshConfig(path: string, note = warn): Promise<SshConfig> {
-  config ??= import('../openssh/ssh-config.js').then(({ loadSshConfig }) => loadSshConfig(path, note));
+export function sshConfig(path: string, warn: Warn): Promise<SshConfig> {
+  const config = configs.get(path) ?? import('./ssh-config.js').then(({ loadSshConfig }) => loadSshConfig(path, warn));
+  configs.set(path, config);
   return config;
 }
 
@@ -36,23 +37,23 @@ export const placeOf = ({ host, port }: Target): string =>
   port === null ? `unix:${host}` : `${bracket(host)}:${port}`;
 
 /** A user, a port or a route that the command line names wins, as with ssh. */
-export async function locate(name: string, flags: PlaceFlags): Promise<Destination> {
+export async function locate(name: string, flags: PlaceFlags, warn: Warn): Promise<Destination> {
   const { host: alias, user = flags.user, port = flags.port } = splitTarget(name);
   if (flags.sshConfig === undefined || port === null) {
     return { ...parseTarget(name, flags), name, identityFiles: [], jump: flags.jump };
   }
-  const found = (await sshConfig(flags.sshConfig)).resolve(alias, user);
+  const found = (await sshConfig(flags.sshConfig, warn)).resolve(alias, user);
   const unknown = (why: string) => new SshError('invalid-target', `${quote(alias, 80)} in ${flags.sshConfig}: ${why}`);
   if (found.doubt) throw unknown(found.doubt);
   if (found.proxyCommand && (flags.jump ?? flags.proxy) === undefined) {
     throw unknown(`its ProxyCommand ${quote(found.proxyCommand, 80)} is never run; give --jump or --proxy`);
   }
   const target = parseTarget(bracket(parseHost(found.hostName)), { user: found.user, port: port ?? found.port });
-  return { ...target, name, ...expandTokens(found, alias, target, flags.jump) };
+  return { ...target, name, ...expandTokens(found, alias, target, flags.jump, warn) };
 }
 
 /** ssh_config(5), under TOKENS and ENVIRONMENT VARIABLES. */
-function expandTokens(found: HostConfig, alias: string, target: Target, jump: string | undefined) {
+function expandTokens(found: HostConfig, alias: string, target: Target, jump: string | undefined, warn: Warn) {
   const tokens: Record<string, () => unknown> = {
     '%': () => '%',
     d: homedir,
