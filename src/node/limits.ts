@@ -1,4 +1,4 @@
-// What an input may ask of us. Each limit lies well above real inventories, and docs/scan.md states them.
+// What an input may ask of us. Each limit lies well above real inventories, and docs/inventories.md states them.
 
 const MB = 1024 * 1024;
 

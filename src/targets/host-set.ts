@@ -20,25 +20,44 @@ export function hostKey({ host, port, span }: Pattern): string {
   return addressesOf(spanOfAddress(host)).next().value;
 }
 
+/** `origin` is what the user wrote. Several rules share one where a host has several names. */
+type Rule = Pattern & { origin: string };
+
 export class HostSet {
   /** Single hosts are looked up by name, since a file may hold thousands. */
-  readonly #hosts = new Map<string, Pattern[]>();
-  readonly #spans: Pattern[] = [];
+  readonly #hosts = new Map<string, Rule[]>();
+  readonly #spans: Rule[] = [];
+  /** The origins that no call of `has` has matched so far. */
+  readonly unmatched = new Set<string>();
+
+  get isEmpty(): boolean {
+    return this.#hosts.size + this.#spans.length === 0;
+  }
 
   /** A pattern with a port or a user matches only that port or user. Throws if the text is no pattern. */
-  add(text: string): void {
-    const pattern = parsePattern(text);
-    if (pattern.span) this.#spans.push(pattern);
-    else this.#hosts.set(hostKey(pattern), [...(this.#hosts.get(hostKey(pattern)) ?? []), pattern]);
+  add(text: string, origin = text): void {
+    this.#add({ ...parsePattern(text), origin });
+    this.unmatched.add(origin);
+  }
+
+  #add(rule: Rule): void {
+    if (rule.span) this.#spans.push(rule);
+    else if (!this.#hosts.get(hostKey(rule))?.push(rule)) this.#hosts.set(hostKey(rule), [rule]);
+  }
+
+  #rulesFor(pattern: Pattern): Rule[] {
+    const { host, port } = pattern;
+    const address = this.#spans.length > 0 && port !== null && isAddress(host) && spanOfAddress(host);
+    const spans = address ? this.#spans.filter(({ span }) => contains(span as Span, address)) : [];
+    return spans.concat(this.#hosts.get(hostKey(pattern)) ?? []);
   }
 
   has(target: Target): boolean {
-    if (this.#hosts.size + this.#spans.length === 0) return false;
-    const { user, host, port } = target;
-    const fits = (pattern: Pattern): boolean =>
-      (pattern.port === undefined || pattern.port === port) && (pattern.user ?? user) === user;
-    if (this.#hosts.get(hostKey(target))?.some(fits)) return true;
-    const address = port !== null && isAddress(host) && spanOfAddress(host);
-    return !!address && this.#spans.some((pattern) => contains(pattern.span as Span, address) && fits(pattern));
+    if (this.isEmpty) return false;
+    const rules = this.#rulesFor(target).filter(
+      ({ port = target.port, user = target.user }) => port === target.port && user === target.user,
+    );
+    for (const { origin } of rules) this.unmatched.delete(origin);
+    return rules.length > 0;
   }
 }

@@ -15,6 +15,7 @@ import { quote } from '../common/text.js';
 import { addressesOf } from './addresses.js';
 import type { Entry } from './entry.js';
 import { HostSet, hostKey, type Pattern, parsePattern } from './host-set.js';
+import { type Shard, Shards } from './shards.js';
 
 export interface PlanOptions {
   /** For targets that name none. With several, each is probed. */
@@ -25,7 +26,7 @@ export interface PlanOptions {
   /** Hosts, blocks or ranges to leave out. One with a port or user leaves out only that. */
   exclude?: readonly string[];
   /** Share `index`, from 0, of `count`. All probes of one host and port fall into the same share. */
-  shard?: { index: number; count: number };
+  shard?: Shard;
 }
 
 export interface Job {
@@ -51,18 +52,17 @@ export class Plan {
   readonly #addedUsers: readonly string[];
   readonly #ports: readonly number[];
   readonly #excluded = new HostSet();
-  readonly #shard: NonNullable<PlanOptions['shard']>;
+  #excludedCount = 0;
+  readonly #shards: Shards | undefined;
+  readonly #shardCount: number;
 
-  constructor({ user, everyUser, port = DEFAULT_PORT, exclude = [], shard = { index: 0, count: 1 } }: PlanOptions) {
+  constructor({ user, everyUser, port = DEFAULT_PORT, exclude = [], shard }: PlanOptions) {
     this.#users = [...new Set([user ?? DEFAULT_USER].flat())];
     this.#addedUsers = everyUser && user !== undefined ? this.#users : [];
     this.#ports = [...new Set([port].flat())].map((each) => parsePort(String(each)));
     for (const text of [exclude].flat()) this.exclude(text);
-    this.#shard = shard;
-    const { index, count } = shard;
-    if (!(Number.isInteger(index) && Number.isInteger(count) && index >= 0 && index < count)) {
-      throw new RangeError('a shard must be I of N, with I from 0 to N - 1');
-    }
+    this.#shards = shard && new Shards(shard);
+    this.#shardCount = shard?.count ?? 1;
     if (this.#users.length * this.#ports.length === 0) throw new RangeError('a list of users or ports is empty');
   }
 
@@ -98,10 +98,10 @@ export class Plan {
   /** About how many probes an entry stands for. */
   estimate(entry: Entry): number {
     const pattern = this.read(entry);
-    if (pattern instanceof SshError) return 1 / this.#shard.count;
+    if (pattern instanceof SshError) return 1 / this.#shardCount;
     const { span, user, port } = pattern;
     const hosts = span ? Number(span.last - span.first) + 1 : 1;
-    return (hosts * this.#usersOf(user).length * (port === undefined ? this.#ports.length : 1)) / this.#shard.count;
+    return (hosts * this.#usersOf(user).length * (port === undefined ? this.#ports.length : 1)) / this.#shardCount;
   }
 
   /** A probe that is excluded or in another share comes as undefined, so that a long gap can be interrupted. */
@@ -109,7 +109,7 @@ export class Plan {
     const pattern = this.read(entry);
     if (pattern instanceof SshError) {
       const label = (entry.alias ?? entry.text).slice(0, MAX_LABEL);
-      if (this.#inShard(label)) yield { label, entry, target: pattern, swept: false };
+      if (this.#takes(label, false)) yield { label, entry, target: pattern, swept: false };
       return;
     }
     const { span } = pattern;
@@ -123,8 +123,9 @@ export class Plan {
         for (const user of users) {
           const target = { user, host, port };
           const excluded =
-            this.excludes(target) || (alias && !alias.includes(':') && this.excludes({ ...target, host: alias }));
-          if (excluded || !this.#inShard(`${host} ${port}`)) yield undefined;
+            this.#excluded.has(target) ||
+            (!!alias && !alias.includes(':') && this.#excluded.has({ ...target, host: alias }));
+          if (!this.#takes(`${host} ${port}`, excluded, user)) yield undefined;
           else
             yield {
               label: single ? (entry.alias ?? entry.text) : this.label(entry, target, pattern),
@@ -146,17 +147,29 @@ export class Plan {
     return (given.user && !alias) || this.#usersOf(given.user).length > 1 ? `${user}@${place}` : place;
   }
 
+  /** For an address that a job's name resolves to. A match counts as one excluded probe. */
   excludes(target: Target): boolean {
-    return this.#excluded.has(target);
+    const excluded = this.#excluded.has(target);
+    if (excluded) this.#excludedCount++;
+    return excluded;
   }
 
-  /** By a hash (FNV-1a, mixed), so that shares do not depend on the list's order. Saved scans rely on it. */
-  #inShard(key: string): boolean {
-    if (this.#shard.count === 1) return true;
-    let hash = 0x811c9dc5;
-    for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
-    hash = Math.imul(hash ^ (hash >>> 16), 0x45d9f3b);
-    return ((hash ^ (hash >>> 16)) >>> 0) % this.#shard.count === this.#shard.index;
+  /** Once the jobs have been read: how many probes of this shard were left out, and which exclusions matched none. */
+  get exclusions(): { excluded: number; unmatched: string[] } {
+    return { excluded: this.#excludedCount, unmatched: [...this.#excluded.unmatched] };
+  }
+
+  /** Once the jobs have been read: a digest of the probes of all shards, and the shards that have none. */
+  get shards(): { list: string; empty: number[] } | undefined {
+    return this.#shards?.summary;
+  }
+
+  /** Whether this run makes a probe. Each probe of the list is passed here once. */
+  #takes(place: string, excluded: boolean, user?: string): boolean {
+    const owned = this.#shards?.owns(place) ?? true;
+    if (!excluded) this.#shards?.add(place, user);
+    else if (owned) this.#excludedCount++;
+    return owned && !excluded;
   }
 }
 
