@@ -67,13 +67,14 @@ export function groupExchange(name: string, hash: HashName): KexMethod {
     name,
     hash,
     legacy: hash === 'sha1',
-    async start(crypto, { minGroupBits, maxGroupBits }) {
+    async start(crypto, { minGroupBits, maxGroupBits, preferredGroupBits: preferred }) {
       // Cisco IOS hangs up on a size that is no power of two.
-      const sizes = { min: Math.max(minGroupBits, 1024), n: 2048, max: maxGroupBits };
+      const sizes = { min: preferred ?? Math.max(minGroupBits, 1024), n: preferred ?? 2048, max: maxGroupBits };
+      const smallest = Math.min(minGroupBits, sizes.min);
       return round(compose(GexRequest, sizes), GexGroup, async ({ p, g }) => {
         const groupBits = bitLength(p);
-        if (groupBits < minGroupBits || groupBits > MAX_GROUP_BITS) {
-          const range = `${minGroupBits} to ${MAX_GROUP_BITS}`;
+        if (groupBits < smallest || groupBits > MAX_GROUP_BITS) {
+          const range = `${smallest} to ${MAX_GROUP_BITS}`;
           throw new SshError('protocol', `the server chose a group of ${groupBits} bits; ${range} are accepted`);
         }
         const { e, secret } = await generate(crypto, toBigInt(p), toBigInt(g));

@@ -17,6 +17,8 @@ export interface GroupSizes {
   readonly minGroupBits: number;
   /** The largest to ask for. */
   readonly maxGroupBits: number;
+  /** Asks for this size as both the minimum and the preferred one, and accepts it. It shows a server's small groups. */
+  readonly preferredGroupBits?: number;
 }
 
 export interface Round {

@@ -7,15 +7,15 @@ import type { Target } from '../client/target.js';
 import { inPhase, type Phase, SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import type { Scope } from '../common/scope.js';
+import { Semaphore } from '../common/semaphore.js';
 import { loadFallbacks } from '../crypto/node.js';
 import type { NetworkOptions } from '../node/platform.js';
 import { descriptorShortage, shortageOf } from '../node/shortage.js';
 import { type ConnectionResult, runConnection, type Work } from '../probe/connection.js';
+import { Pacer, type Ticket } from '../probe/pacing.js';
 import { PROBE_TIMEOUT, type ProbeOptions } from '../probe/probe.js';
 import type { Offer } from '../transport/offer.js';
-import { Pacer, type Ticket } from './pacing.js';
 import type { Probes } from './probes.js';
-import { Slots } from './slots.js';
 import { type Knock, MAX_TRIES, RESEND_MS, Throttle } from './throttle.js';
 
 export interface ConnectionOptions extends Omit<ProbeOptions, 'user' | 'port'>, NetworkOptions {
@@ -101,7 +101,7 @@ export class Connections {
   readonly #throttle: Throttle;
   readonly #pacer: Pacer | undefined;
   readonly #lends: boolean;
-  readonly #sockets = new Slots(Infinity);
+  readonly #sockets = new Semaphore(Infinity);
   /** Those that wait for the throttle, and silent ones that wait for its verdict. */
   readonly #queue: { again: boolean; go: (knock: Knock) => void }[] = [];
   readonly #held: { ripe: (now: number) => boolean; go: () => void }[] = [];
@@ -194,8 +194,8 @@ export class Connections {
       const result = call.stream ? await this.#talk(call, call.stream, route, offer, work) : call.failure;
       const version = result.session?.transport.facts.version;
       this.#probes.end(call.scope);
-      this.#sockets.give();
-      if (call.ticket) this.#pacer?.leave(call.ticket, version, result.fault);
+      this.#sockets.release();
+      if (call.ticket) this.#pacer?.leave(call.ticket, result.session?.transport.facts, result.fault, answered);
 
       const lull = this.ifShort(route, result.fault);
       if (lull) await lull;
@@ -227,13 +227,13 @@ export class Connections {
     if (ticket?.turn) await this.#probes.park(ticket.turn);
     if (this.#sockets.used + 256 >= this.#descriptors) this.#checkDescriptors();
     if (this.#loading) await this.#loading;
-    await this.#sockets.take();
+    await this.#sockets.acquire();
     const knock = await this.#turn(again);
     const call = new Call(this.#probes.scope(route.spent), knock, ticket);
     route.spent = 0;
     if (asks) this.#dialled++;
     // A socket that only waits for TCP is cheap, so it lends its slot.
-    if (this.#lends) this.#probes.slots.give();
+    if (this.#lends) this.#probes.slots.release();
     return new Promise((resolve, reject) => {
       const settle = (outcome: ByteStream | Error | null): void => {
         if (call.stream || call.fault) (outcome instanceof Error ? call.stream : outcome)?.close();
@@ -279,7 +279,7 @@ export class Connections {
   #hold(call: Call, turn: Promise<void> | undefined): Promise<void> | undefined {
     if (!turn) return undefined;
     const since = performance.now();
-    if (this.#lends) this.#probes.slots.give();
+    if (this.#lends) this.#probes.slots.release();
     return turn.then(() => {
       if (this.#lends) this.#probes.slots.used++;
       call.heldMs = performance.now() - since;

@@ -4,12 +4,12 @@
 
 import { aborted } from '../common/error.js';
 import { Scope } from '../common/scope.js';
-import { Slots } from './slots.js';
+import { Semaphore } from '../common/semaphore.js';
 
 export class Probes {
   readonly scan: Scope;
   /** For those that resolve a name, talk to a server, or hold a result that has not been taken. */
-  readonly slots: Slots;
+  readonly slots: Semaphore;
   /** Those that wait without a slot. */
   parked = 0;
   readonly #timeout: number;
@@ -17,7 +17,7 @@ export class Probes {
 
   constructor(slots: number, timeout: number, signal: AbortSignal | undefined) {
     this.scan = new Scope({ signal });
-    this.slots = new Slots(slots);
+    this.slots = new Semaphore(slots);
     this.#timeout = timeout;
     this.scan.onEnd(() => {
       for (const scope of this.#scopes) scope.end(aborted());
@@ -27,9 +27,9 @@ export class Probes {
   /** Waits without a slot, so that other hosts go on. */
   async park(wait: Promise<unknown>): Promise<void> {
     this.parked++;
-    this.slots.give();
+    this.slots.release();
     await wait;
-    await this.slots.take();
+    await this.slots.acquire();
     this.parked--;
   }
 

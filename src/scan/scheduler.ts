@@ -9,6 +9,7 @@ import { aborted, SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import { familyOf, nodePlatform } from '../node/platform.js';
 import { resolveHost } from '../node/resolve.js';
+import { throttledBackoff } from '../probe/pacing.js';
 import { PROBE_TIMEOUT, probeTarget } from '../probe/probe.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
@@ -21,7 +22,6 @@ import {
   SLOTS,
   STARTS_PER_TURN,
 } from './connections.js';
-import { restAfter } from './pacing.js';
 import { Probes } from './probes.js';
 
 export interface ScheduleOptions extends ConnectionOptions {
@@ -109,7 +109,7 @@ export class Scheduler {
           await new Promise(setImmediate); // Those that end in this turn of the event loop go out together.
           const outcomes = this.#outcomes.splice(0);
           yield outcomes;
-          for (const _ of outcomes) slots.give();
+          for (const _ of outcomes) slots.release();
         } else if (this.#unfinished > 0) await this.#changes.wait();
         else break;
       }
@@ -148,7 +148,7 @@ export class Scheduler {
 
   async #start(job: Job): Promise<void> {
     const { scan, slots } = this.#probes;
-    const turn = slots.take();
+    const turn = slots.acquire();
     if (turn) await turn;
     if (scan.reason) return;
     this.#unfinished++;
@@ -166,7 +166,7 @@ export class Scheduler {
     if (error) error.message += `; ${doubt}, so a host may be there`;
     else if (result && job.swept) result.record.swept = true;
     if (result) this.#outcomes.push({ job, record: result.record, unsure: !!error });
-    else this.#probes.slots.give();
+    else this.#probes.slots.release();
     this.#finish();
   }
 
@@ -207,7 +207,7 @@ export class Scheduler {
       const lull = fault?.phase === 'dns' && this.#connections.ifShort(route, fault);
       if (lull) await lull;
       else if (fault && mayPass(fault) && retry < (options.retries ?? 0)) {
-        const first = fault.code === 'throttled' ? restAfter(fault) : BACKOFF_MS.first;
+        const first = fault.code === 'throttled' ? throttledBackoff(fault) : BACKOFF_MS.first;
         await this.#probes.rest(Math.min(first * 2 ** retry++, BACKOFF_MS.most));
       } else return result;
     }

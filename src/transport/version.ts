@@ -23,7 +23,17 @@ const MAX_LINE_BYTES = 8192;
 /** Of those 8 MB, the result keeps this much. */
 const MAX_KEPT_BYTES = 65536;
 
-const THROTTLED = /^(Not allowed at this time|Exceeded MaxStartups)$/;
+/** What OpenSSH sends before it drops a connection. Versions 8.2 to 9.7 send `busy`, and have no penalties. */
+const DROPPED = { busy: 'Exceeded MaxStartups', busyOrPenalty: 'Not allowed at this time' };
+
+export class ThrottledError extends SshError {
+  readonly mayBePenalty: boolean;
+
+  constructor(line: string) {
+    super('throttled', `the server is overloaded or penalises this address: it sent ${quote(line)}`);
+    this.mayBePenalty = line !== DROPPED.busy;
+  }
+}
 
 /** How other services greet a client, or answer our version line. */
 const OTHER_PROTOCOLS: readonly [RegExp, string][] = [
@@ -105,9 +115,7 @@ export class VersionReader {
 
 /** Throws if the line means that no SSH-2 will follow. */
 export function checkLine({ text, isVersion }: Line): void {
-  if (THROTTLED.test(text)) {
-    throw new SshError('throttled', `the server is overloaded or penalises this address: it sent ${quote(text)}`);
-  }
+  if (text === DROPPED.busy || text === DROPPED.busyOrPenalty) throw new ThrottledError(text);
   // 1.99 is a server that speaks both (RFC 4253 §5.1), and some say 2.99.
   if (!isVersion || /^SSH-(2\.|1\.99)/.test(text)) return;
   if (text.startsWith('SSH-1.')) throw new SshError('ssh1-only', `the server speaks only SSH-1: ${quote(text)}`);

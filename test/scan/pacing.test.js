@@ -3,7 +3,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { probe, scan } from '../../dist/index.js';
-import { Pacer } from '../../dist/scan/pacing.js';
+import { Pacer, paced } from '../../dist/probe/pacing.js';
+import { ThrottledError } from '../../dist/transport/version.js';
 import { describeWith } from '../support/needs.js';
 import { startScripted } from '../support/scripted.js';
 import { startOpenSsh } from '../support/servers.js';
@@ -20,9 +21,10 @@ describe('on a simulated clock', () => {
       const version = software && `SSH-2.0-${software}`;
       const ticket = pacer.enter(place, asks);
       await ticket.turn;
-      if (version) await pacer.identify(ticket, { version, hostKey: { blob: Uint8Array.of(key) } });
+      const server = { version, hostKey: version && { blob: Uint8Array.of(key) } };
+      await pacer.identify(ticket, server);
       const second = Math.floor((performance.now() - zero) / 5000) * 5;
-      pacer.leave(ticket, version, fault);
+      pacer.leave(ticket, server, fault, asks ? () => !fault : undefined);
       return second;
     });
     await vi.advanceTimersByTimeAsync(200_000);
@@ -30,14 +32,14 @@ describe('on a simulated clock', () => {
     return Promise.all(all);
   }
 
-  const throttled = (message) => ({ software: null, fault: { code: 'throttled', message } });
+  const throttled = (message) => ({ software: null, fault: new ThrottledError(message) });
   test.each([
     ['OpenSSH 9.7', () => ({ software: 'OpenSSH_9.7p1' }), [0, 0, 0, 0, 0]],
     ['Dropbear', () => ({ software: 'dropbear_2022.83' }), [0, 0, 0, 0, 0]],
     ['OpenSSH 9.8', () => ({}), [0, 0, 5, 10, 15]],
     ['OpenSSH for Windows', () => ({ software: 'OpenSSH_for_Windows_10.0' }), [0, 0, 5, 10, 15]],
     ['one that hangs up', () => ({ fault: { code: 'closed' } }), [0, 5, 15, 25]],
-    ['further keys', (n) => ({ asks: n === 0, key: n }), [0, 0, 0, 5]],
+    ['further keys', (n) => ({ asks: n === 0, key: n }), [...Array(15).fill(0), 5]],
     ['listeners with one key', (place) => ({ place }), [0, 0, 5, 10, 15]],
     ['listeners with their own keys', (place) => ({ place, key: place }), [0, 0, 0, 0, 0]],
     ['two users at listeners with one key', (n) => ({ place: n % 2 }), [0, 0, 5, 10]],
@@ -46,6 +48,23 @@ describe('on a simulated clock', () => {
     ['a penalty', () => throttled('Not allowed at this time'), [0, 25, 50]],
   ])('connections to %s', async (_, connection, expected) => {
     expect(await secondsOf(expected.map((_, n) => connection(n)))).toEqual(expected);
+  });
+
+  test.each([
+    ['OpenSSH_9.7', 'uuuu', [0, 0, 0, 0]],
+    ['OpenSSH_10.0', 'uukkk', [0, 0, 0, 0, 0]],
+    ['OpenSSH_10.0', 'uukuu', [0, 0, 0, 6, 11]],
+    ['OpenSSH_10.0', 'rr', [0, 5]],
+  ])('a single probe of %s, with connections %s (user, key only, refused)', async (software, kinds, expected) => {
+    vi.useFakeTimers();
+    const [zero, seconds] = [performance.now(), []];
+    const connect = paced(async () => {
+      seconds.push(Math.floor((performance.now() - zero) / 1000));
+      return { session: { transport: { facts: { version: `SSH-2.0-${software}`, hostKey: {} } } } };
+    });
+    for (const kind of kinds) connect({}, null, kind === 'k' ? undefined : () => kind === 'u');
+    await vi.runAllTimersAsync();
+    expect(seconds).toEqual(expected);
   });
 });
 
@@ -59,13 +78,13 @@ test.concurrent('the second connection of a probe is charged', async () => {
   });
   await collect(scan([target, target]));
   expect(arrivals).toHaveLength(4);
-  expect(arrivals[3] - arrivals[0]).toBeGreaterThan(9000);
+  expect(arrivals[3] - arrivals[0]).toBeGreaterThan(1900); // 1 + 1 + 5 s, less the 5 s that may be outstanding.;
 });
 
 describeWith('openssh-10', 'OpenSSH 10 with its penalties', () => {
   /** `noauth:5` is what an unknown user costs since 10.3. */
-  const start = (config, settings) =>
-    startOpenSsh(['PerSourcePenalties noauth:5', 'LogLevel VERBOSE', ...config], { ten: true, ...settings });
+  const start = (config, settings, noauth = 5) =>
+    startOpenSsh([`PerSourcePenalties noauth:${noauth}`, 'LogLevel VERBOSE', ...config], { ten: true, ...settings });
   const LOCKED = /activating|drop connection/;
 
   test.concurrent('locks out a scan that is not paced, and a retry outlasts the penalty', async ({ expect }) => {
@@ -95,6 +114,7 @@ describeWith('openssh-10', 'OpenSSH 10 with its penalties', () => {
     const server = await start(
       others.map((place) => `ListenAddress ${place}`),
       { match, hostKeys },
+      options.allKeys ? 1 : 5,
     );
     await expect.poll(() => server.log().match(/Server listening/g).length).toBe(others.length + 1);
 
