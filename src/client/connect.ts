@@ -4,8 +4,9 @@ import { callback, SshError } from '../common/error.js';
 import { type Scope, within } from '../common/scope.js';
 import { present } from '../crypto/primitives.js';
 import { fingerprint } from '../keys/public-key.js';
+import type { SessionBinding } from '../keys/signer.js';
 import { loginOffer, type Offer } from '../transport/offer.js';
-import { authenticate, type Credentials, checkCredentials } from '../userauth/authenticate.js';
+import { authenticate, type Credentials, checkCredentials, type KeyRing } from '../userauth/authenticate.js';
 import { type Identity, type KeyInput, loadIdentities } from '../userauth/identities.js';
 import { Dialogue } from '../userauth/none.js';
 import { NewKeys } from '../wire/transport-messages.js';
@@ -27,7 +28,7 @@ export interface LoginPlatform extends Platform {
   /** Read beside the caller's `knownHosts`. */
   knownHostsFiles?(): Promise<KnownHostsFile[]>;
   /** Where further keys come from, in order, once the caller's `keys` are used up. */
-  keyRings?: readonly ((scope: Scope) => Promise<Identity[]>)[];
+  keyRings?: readonly ((binding: SessionBinding | undefined, scope: Scope) => Promise<Identity[]>)[];
   onTrusted?(decision: Decision): void;
 }
 
@@ -73,7 +74,14 @@ export async function login(platform: LoginPlatform, text: string, options: Conn
         await loadTrust(crypto, target, options, await platform.knownHostsFiles?.()),
       ] as const,
   );
-  const rings = [async () => identities, ...keyRings.map((ring) => () => ring(scope))];
+  const rings = [
+    async () => identities,
+    ...keyRings.map(
+      (ring): KeyRing =>
+        (binding) =>
+          ring(binding, scope),
+    ),
+  ];
 
   /** Why one of the server's keys could not be checked. It may have been the trusted one. */
   let unchecked: SshError | undefined;

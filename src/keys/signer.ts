@@ -18,6 +18,14 @@ export interface Signer {
   sign(data: Uint8Array, algorithm: string): Promise<Uint8Array>;
 }
 
+/** Proves to an agent which host a signature is for. A key added with `ssh-add -h` signs only with this. */
+export interface SessionBinding {
+  hostKey: Uint8Array;
+  sessionId: Uint8Array;
+  /** The host key's signature of `sessionId`, from the first key exchange. */
+  signature: Uint8Array;
+}
+
 export type PrivateKey =
   { kind: 'ed25519'; parts: Uint8Array } | { kind: 'ecdsa'; parts: EcPrivate } | { kind: 'rsa'; parts: RsaPrivate };
 

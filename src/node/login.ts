@@ -8,8 +8,8 @@ import type { KnownHostsFile, TrustOptions } from '../client/trust.js';
 import { messageOf } from '../common/error.js';
 import type { Scope } from '../common/scope.js';
 import { nodeCrypto } from '../crypto/node.js';
-import { agentSigners } from '../keys/agent.js';
-import { badKey } from '../keys/signer.js';
+import { type AgentConnection, agentSigners } from '../keys/agent.js';
+import { badKey, type SessionBinding } from '../keys/signer.js';
 import { type Identity, usableIdentities } from '../userauth/identities.js';
 import { getUint32 } from '../wire/bytes.js';
 import { encode, string } from '../wire/codec.js';
@@ -30,7 +30,7 @@ export function nodeLoginPlatform(options: NetworkOptions & AgentOptions & Trust
   return {
     ...nodePlatform(options),
     knownHostsFiles: () => readKnownHosts(decided ? [] : [...userFiles(), ...systemFiles()]),
-    keyRings: agent ? [(scope) => agentIdentities(agent, scope)] : [],
+    keyRings: agent ? [(binding, scope) => agentIdentities(agent, scope, binding)] : [],
   };
 }
 
@@ -57,22 +57,25 @@ export function readKnownHosts(paths: string[]): Promise<KnownHostsFile[]> {
   return Promise.all(paths.map(read));
 }
 
-export async function agentIdentities(path: string, scope: Scope): Promise<Identity[]> {
-  return usableIdentities(nodeCrypto, await agentSigners((payload) => askAgent(path, payload, scope)));
+export async function agentIdentities(path: string, scope: Scope, binding?: SessionBinding): Promise<Identity[]> {
+  return usableIdentities(nodeCrypto, await agentSigners(() => connectAgent(path, scope), binding));
 }
 
-/** One request on a connection of its own, each way a uint32 length and the message. */
-async function askAgent(path: string, payload: Uint8Array, scope: Scope): Promise<Uint8Array> {
-  try {
-    const stream = await connectSocket([path], null, { scope, phase: 'userauth', address: null });
-    scope.onEnd(() => stream.close());
+function unusableAgent(error: unknown): never {
+  throw badKey(`the agent cannot be used: ${messageOf(error)}`);
+}
+
+/** Each message is preceded by its length, as a uint32. */
+async function connectAgent(path: string, scope: Scope): Promise<AgentConnection> {
+  const stream = await connectSocket([path], null, { scope, phase: 'userauth', address: null }).catch(unusableAgent);
+  const close = (): void => stream.close();
+  scope.onEnd(close);
+  async function ask(payload: Uint8Array): Promise<Uint8Array> {
     stream.write(encode({ payload: string }, { payload }));
     const head = await stream.read(4);
     const reply = head && getUint32(head) <= MAX_AGENT_REPLY && (await stream.read(getUint32(head)));
-    stream.close();
-    if (reply) return reply;
-    throw new Error('it gave no proper reply');
-  } catch (error) {
-    throw badKey(`the agent cannot be used: ${messageOf(error)}`);
+    if (!reply) throw new Error('it gave no valid reply');
+    return reply;
   }
+  return { ask: (payload) => ask(payload).catch(unusableAgent), close };
 }

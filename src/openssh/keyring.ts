@@ -7,7 +7,7 @@ import { messageOf, SshError } from '../common/error.js';
 import { Scope, within } from '../common/scope.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { publicKeyIn, readKeyFile } from '../keys/key-file.js';
-import { badKey, type KeyFile, type Signer, signerOf } from '../keys/signer.js';
+import { badKey, type KeyFile, type SessionBinding, type Signer, signerOf } from '../keys/signer.js';
 import { fileError } from '../node/files.js';
 import { agentIdentities, decodeFile } from '../node/login.js';
 import type { KeyRing } from '../userauth/authenticate.js';
@@ -109,10 +109,10 @@ function keyAt(path: string, agent: Identity[], person: Person) {
 }
 
 /** Only the list has a limit of its own. Signing may wait for a touch or a confirmation. */
-function listAgent(socket: string): Promise<Identity[]> {
-  return within({ timeout: AGENT_TIMEOUT }, (limit) => limit.guard(() => agentIdentities(socket, new Scope({})))).catch(
-    (error) => Promise.reject(error.code === 'bad-key' ? error : badKey(about('the agent', error))),
-  );
+function listAgent(socket: string, binding?: SessionBinding): Promise<Identity[]> {
+  return within({ timeout: AGENT_TIMEOUT }, (limit) =>
+    limit.guard(() => agentIdentities(socket, new Scope({}), binding)),
+  ).catch((error) => Promise.reject(error.code === 'bad-key' ? error : badKey(about('the agent', error))));
 }
 
 /**
@@ -131,5 +131,8 @@ export async function keyRings(named: string[], configured: string[], person: Pe
   const usual =
     named.length + configured.length > 0 ? [] : present(DEFAULT_KEYS.map((name) => join(homedir(), '.ssh', name)));
   const first = [...given, ...present(configured), ...usual.filter(({ inAgent }) => inAgent)];
-  return [...first, { ring: () => listing }, ...usual.filter(({ inAgent }) => !inAgent)].map(({ ring }) => ring);
+  // The agent is asked again for each session. Its keys for other hosts would only use up the server's attempts.
+  const forSession: KeyRing = (binding) =>
+    socket && binding && agent.length > 0 ? listAgent(socket, binding) : listing;
+  return [...first, { ring: forSession }, ...usual.filter(({ inAgent }) => !inAgent)].map(({ ring }) => ring);
 }

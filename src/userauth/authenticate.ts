@@ -3,9 +3,11 @@
 
 import { callback, SshError } from '../common/error.js';
 import { printable } from '../common/text.js';
+import { present } from '../crypto/primitives.js';
+import type { SessionBinding } from '../keys/signer.js';
 import type { Transport } from '../transport/transport.js';
 import { toBase64 } from '../wire/bytes.js';
-import type { Identity } from './identities.js';
+import { boundTo, type Identity } from './identities.js';
 import { askNone, type Dialogue, offeredMethods, type Verdict } from './none.js';
 import { asksForPassword } from './password-prompt.js';
 import { algorithmsFor, type KeyPolicy, RSA_ALGORITHMS, tryKey } from './publickey.js';
@@ -39,14 +41,20 @@ const isPartial = (outcome: Verdict | string): boolean =>
   typeof outcome !== 'string' && outcome.kind === 'USERAUTH_FAILURE' && outcome.partialSuccess;
 
 /** Gives identities when they are first needed, so that an agent is asked only if the server takes keys. */
-export type KeyRing = () => Promise<Identity[]>;
+export type KeyRing = (binding?: SessionBinding) => Promise<Identity[]>;
+
+export const bindingOf = ({ hostProof, sessionId }: Transport): SessionBinding => ({
+  ...present(hostProof),
+  sessionId,
+});
 
 async function* keys(dialogue: Dialogue, transport: Transport, rings: readonly KeyRing[], policy: KeyPolicy): Attempts {
   const offered = new Set<string>();
+  const binding = bindingOf(transport);
   for (const ring of rings) {
-    const identities = await ring().catch(reasonOf);
+    const identities = await ring(binding).catch(reasonOf);
     if (typeof identities === 'string') yield ['publickey', identities];
-    else for (const identity of identities) yield* offer(identity);
+    else for (const identity of identities) yield* offer(boundTo(identity, binding));
   }
 
   async function* offer(identity: Identity): Attempts {

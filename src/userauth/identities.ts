@@ -5,7 +5,7 @@ import { printable } from '../common/text.js';
 import type { Primitives } from '../crypto/primitives.js';
 import { readKeyFile } from '../keys/key-file.js';
 import { blobOfLine, CERTIFICATE_SUFFIX, fingerprint, type PublicKey, parsePublicKey } from '../keys/public-key.js';
-import { badKey, type Signer, signerOf, toSshSignature } from '../keys/signer.js';
+import { badKey, type SessionBinding, type Signer, signerOf, toSshSignature } from '../keys/signer.js';
 import { equal } from '../wire/bytes.js';
 import { decode, rest, string, text } from '../wire/codec.js';
 import { decodeText } from '../wire/text.js';
@@ -27,7 +27,12 @@ export interface Identity {
   type: string;
   /** For error messages. */
   label: string;
-  sign(data: Uint8Array, algorithm: string): Promise<Uint8Array>;
+  sign(data: Uint8Array, algorithm: string, binding?: SessionBinding): Promise<Uint8Array>;
+}
+
+/** The same key, for one connection. */
+export function boundTo(identity: Identity, binding: SessionBinding): Identity {
+  return { ...identity, sign: (data, algorithm) => identity.sign(data, algorithm, binding) };
 }
 
 const asText = (content: string | Uint8Array): string => (typeof content === 'string' ? content : decodeText(content));
@@ -53,7 +58,8 @@ export async function loadIdentities(crypto: Primitives, keys: readonly KeyInput
 
 async function load(crypto: Primitives, { key, passphrase, certificate }: KeyWithOptions): Promise<Identity[]> {
   const signer = typeof key === 'string' || key instanceof Uint8Array ? await fromFile(crypto, key, passphrase) : key;
-  const plain = identityOf(crypto, signer);
+  // The binding is for an agent. A caller's signer gets only its two arguments.
+  const plain = identityOf(crypto, { publicKey: signer.publicKey, sign: (data, name) => signer.sign(data, name) });
   if (certificate === undefined) return [plain];
   // A server that does not know the authority may still know the key.
   return [certified(crypto, plain, asText(certificate)), plain];
@@ -109,7 +115,7 @@ export function usableIdentities(crypto: Primitives, signers: readonly Signer[])
   });
 }
 
-export function identityOf(crypto: Primitives, signer: Signer): Identity {
+export function identityOf(crypto: Primitives, signer: Pick<Signer, 'publicKey'> & Pick<Identity, 'sign'>): Identity {
   const blob = typeof signer.publicKey === 'string' ? blobOfLine(signer.publicKey) : signer.publicKey;
   if (!(blob instanceof Uint8Array)) throw badKey("a signer's publicKey must be a key's bytes or its .pub line");
   const type = typeOf(blob);
@@ -124,8 +130,8 @@ export function identityOf(crypto: Primitives, signer: Signer): Identity {
     blob,
     type,
     label: `${printable(type)} ${fingerprint(crypto, key?.blob ?? blob)}`,
-    async sign(data, algorithm) {
-      const signature = new Uint8Array(await callback('sign', () => signer.sign(data, algorithm)));
+    async sign(data, algorithm, binding) {
+      const signature = new Uint8Array(await callback('sign', () => signer.sign(data, algorithm, binding)));
       return key ? toSshSignature(key, algorithm, signature) : signature;
     },
   };
