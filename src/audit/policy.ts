@@ -1,139 +1,121 @@
-// Which methods and findings a fleet may have, and whether each record keeps to that.
+// Which methods and findings a fleet may have, and whether one record meets that.
 
-import { quote } from '../common/text.js';
-import { signsOf } from '../probe/findings.js';
-import { FINDINGS, type Finding, type ProbeRecord } from '../probe/record.js';
-import { isFamiliar } from '../userauth/password-prompt.js';
-
-/** IANA's names. Any other name of a method has the form name@domain (RFC 4251 §6). */
-const REGISTERED = [
-  ...['none', 'publickey', 'password', 'keyboard-interactive', 'hostbased'],
-  ...['gssapi-with-mic', 'gssapi-keyex', 'gssapi', 'external-keyx'],
-];
+import { answersOf, type StepName } from '../probe/evidence.js';
+import { FINDINGS, type Finding, RULES } from '../probe/findings.js';
+import type { ProbeRecord } from '../probe/record.js';
+import { Exception, type ExceptionOptions } from './exception.js';
+import { checkFinding, checkMethod, nameList } from './names.js';
 
 export interface PolicyOptions {
+  /** Only these methods may be offered. */
   allow?: readonly string[];
+  /** These methods may not be offered. */
   deny?: readonly string[];
   denyFindings?: readonly string[];
-  /** Prompts were asked for, so a host whose prompts are unknown is not fully checked. */
-  prompts?: boolean;
+  except?: readonly ExceptionOptions[];
 }
+
+export type Outcome = 'pass' | 'fail' | 'unchecked';
 
 export interface Judgement {
-  /** What breaks the policy. */
-  offences: string[];
-  /** Why the record proves nothing, if so. */
-  doubt?: string;
+  verdict: Outcome;
+  /** The violations of a host that failed, or why a host is unchecked. */
+  reasons: string[];
 }
 
-/** Suggests the known name that shares the most pairs of letters with a misspelt one. */
-function misspelt(name: string, kind: string, known: readonly string[]): RangeError {
-  const pairs = [...name.toLowerCase()].map((letter, i, all) => letter + (all[i + 1] ?? ''));
-  const score = (each: string): number => pairs.filter((pair) => each.includes(pair)).length - each.length / 100;
-  const closest = known.reduce((best, each) => (score(each) > score(best) ? each : best));
-  return new RangeError(`"${name}" is not ${kind}; did you mean "${closest}"?`);
-}
+/** The command's flag for each option, and what it means when the option's step failed. */
+const STEPS: Record<StepName, { flag: string; failure: string }> = {
+  prompts: { flag: '--prompts', failure: 'its prompts could not be read' },
+  otherUsers: { flag: '--other-users', failure: 'it gave no answer for other users' },
+  tryKeys: { flag: '--try-key', failure: 'it is unknown whether it accepts a key' },
+  login: { flag: '--login', failure: 'no key got in' },
+  checkHostKeys: { flag: '--check-host-keys', failure: 'its host key could not be checked' },
+  allKeys: { flag: '--all-keys', failure: 'one of its host keys could not be fetched' },
+  groupExchange: { flag: '--all-keys', failure: 'its group exchange failed' },
+};
 
-/** An address of a block or range at which nothing listens. */
-export function isSilent({ error, swept }: ProbeRecord): boolean {
-  return !!swept && error?.phase === 'connect' && ['refused', 'unreachable', 'timeout'].includes(error.code);
-}
+export const describeFailure = (step: StepName): string => STEPS[step]?.failure ?? step;
 
-/** Why keyboard-interactive may ask for a password, though no such prompt was found. */
-export function hiddenPassword({ methods, prompts, findings }: ProbeRecord): 'unasked' | 'unfamiliar' | undefined {
-  if (!methods?.includes('keyboard-interactive') || findings.includes('password-prompt')) return undefined;
-  if (!prompts) return 'unasked';
-  return prompts.some(({ text }) => !isFamiliar(text)) ? 'unfamiliar' : undefined;
+function failureOf({ stepErrors, hostKeyErrors }: ProbeRecord, step: StepName): string | undefined {
+  const error = step === 'allKeys' ? hostKeyErrors?.[0] : stepErrors?.find((each) => each.step === step);
+  return error && `${describeFailure(step)} (${error.code})`;
 }
 
 export class Policy {
-  readonly counts = { kept: 0, broken: 0, unchecked: 0 };
-  /** Names that no registry can confirm, and that no server has offered so far. */
-  readonly #unseen: Set<string>;
-  /** Those that kept a policy against passwords, and may ask for one all the same. */
-  readonly #hidden = { unasked: 0, unfamiliar: 0, example: '' };
-  readonly #options: PolicyOptions;
+  readonly exceptions: Exception[];
+  /** The methods that the policy names. */
+  readonly methods: string[];
+  readonly #allow: readonly string[] | undefined;
+  readonly #deny: readonly string[];
+  readonly #findings: readonly Finding[];
 
   constructor(options: PolicyOptions) {
-    const { allow = [], deny = [], denyFindings = [] } = options;
-    this.#options = options;
-    this.#unseen = new Set([...allow, ...deny].filter((name) => !REGISTERED.includes(name)));
-    for (const name of this.#unseen) {
-      if (FINDINGS.includes(name as Finding)) throw new RangeError(`"${name}" is a finding; see --deny-findings`);
-      if (!/^[^@\s]+@[^@\s]+$/.test(name)) throw misspelt(name, 'an authentication method', REGISTERED);
-    }
-    for (const name of denyFindings)
-      if (!FINDINGS.includes(name as Finding)) throw misspelt(name, 'a finding', FINDINGS);
-    const both = allow.find((name) => deny.includes(name) || denyFindings.includes(name));
+    const [allow, deny = [], findings = []] = (['allow', 'deny', 'denyFindings'] as const).map((key) =>
+      options[key] === undefined ? undefined : nameList(options[key], key),
+    );
+    if (!allow && deny.length + findings.length === 0)
+      throw new RangeError('a policy needs allow, deny or denyFindings');
+    this.methods = [...(allow ?? []), ...deny].map(checkMethod);
+    this.#findings = findings.map(checkFinding);
+    this.#allow = allow;
+    this.#deny = deny;
+    const both = allow?.find((name) => deny.includes(name) || findings.includes(name));
     if (both) throw new RangeError(`"${both}" is both allowed and denied`);
+    if (!Array.isArray(options.except ?? [])) throw new TypeError('except must be a list of exceptions');
+    this.exceptions = (options.except ?? []).map((each) => new Exception(each));
   }
 
-  /** As it was given. */
+  /** As the command's flags would give it. */
   toString(): string {
-    const { allow, deny, denyFindings } = this.#options;
-    const flags = Object.entries({ allow, deny, 'deny-findings': denyFindings });
-    return flags.flatMap(([flag, names]) => (names ? `--${flag} ${names}` : [])).join(' ');
+    const flags = Object.entries({ allow: this.#allow, deny: this.#deny, 'deny-findings': this.#findings });
+    return flags.flatMap(([flag, names]) => (names?.length ? `--${flag} ${names}` : [])).join(' ');
   }
 
-  #forbids(method: string): boolean {
-    const { allow, deny, denyFindings } = this.#options;
-    if (deny?.includes(method) || denyFindings?.includes(method)) return true;
-    return allow ? !allow.includes(method) : method === 'none';
+  /** "none" is forbidden unless it is allowed by name. */
+  forbids(method: string): boolean {
+    if (this.#deny.includes(method) || this.#findings.includes(method as Finding)) return true;
+    return this.#allow ? !this.#allow.includes(method) : method === 'none';
   }
 
-  /** Judges a record, and counts it. */
-  check(record: ProbeRecord): Judgement {
-    const { methods, findings, prompts } = record;
-    for (const method of methods ?? []) this.#unseen.delete(method);
-    const denied = (name: Finding): boolean | undefined =>
-      this.#options.denyFindings?.includes(name) ||
-      (name === 'none' && this.#forbids(name)) ||
-      (name === 'password-prompt' && this.#forbids('password'));
-    const offences = [
-      ...new Set([...(methods ?? []).filter((name) => this.#forbids(name)), ...findings.filter(denied)]),
-    ];
-    if (offences.length > 0) this.counts.broken++;
-    if (offences.length > 0 || isSilent(record)) return { offences };
-
-    const hidden = this.#forbids('password') ? hiddenPassword(record) : undefined;
-    const unread = hidden === 'unasked' && this.#options.prompts;
-    const doubt = record.error?.code ?? (unread ? 'its prompts could not be read' : this.#blindSpot(record));
-    this.counts[doubt ? 'unchecked' : 'kept']++;
-    if (hidden && !doubt) this.#hidden[hidden]++;
-    if (hidden === 'unfamiliar') this.#hidden.example ||= prompts?.find(({ text }) => !isFamiliar(text))?.text ?? '';
-    return { offences, doubt };
+  /** A password is a password, whichever method asks for it. */
+  denies(finding: Finding): boolean {
+    if (this.#findings.includes(finding)) return true;
+    return finding === 'none' ? this.forbids('none') : finding === 'password-prompt' && this.forbids('password');
   }
 
-  /** A denied finding that a probe with an answer could still not have seen. */
-  #blindSpot(record: ProbeRecord): string | undefined {
-    const { denyFindings, prompts } = this.#options;
-    const signs = denyFindings && signsOf(record);
-    const name = denyFindings?.find((name) => name !== 'none' && signs?.[name as Finding].includes(undefined));
-    if (!name) return undefined;
-    if (name === 'password-prompt') return prompts ? 'its prompts could not be read' : `${name} needs --prompts`;
-    return record.hostKeys ? 'one of its host keys could not be fetched' : `${name} needs --all-keys`;
-  }
+  /** `prompts` says that the scan asked for prompts, so that a record without them is incomplete. */
+  judge(record: ProbeRecord, prompts = false): Judgement {
+    const exceptions = this.exceptions.filter((exception) => exception.appliesTo(record));
+    const excepted = (name: string, found: boolean): boolean => {
+      const implied = name === 'password-prompt' && !this.#findings.includes(name);
+      const exception = exceptions.find(({ allow }) => allow.includes(name) || (implied && allow.includes('password')));
+      if (found) exception?.usedFor.add(record.target);
+      return !!exception;
+    };
 
-  /** What the verdict leaves unsaid. */
-  get warnings(): string[] {
-    const { unasked, unfamiliar, example } = this.#hidden;
-    const hosts = (count: number): string => `${count} ${count === 1 ? 'host' : 'hosts'} that kept the policy`;
-    return [
-      ...[...this.#unseen].map((name) => `no server offered "${name}"; check its spelling`),
-      unasked > 0 && `${hosts(unasked)} may ask for a password through keyboard-interactive; add --prompts to find out`,
-      unfamiliar > 0 &&
-        `${hosts(unfamiliar)} asked a question that may be for a password, such as ${quote(example, 80)}`,
-    ].filter((warning) => warning !== false);
-  }
-
-  /** A scan that is not `complete` proves nothing of the hosts that it did not reach. */
-  verdict(complete: boolean): 'kept' | 'broken' | 'not proven' {
-    const { kept, broken, unchecked } = this.counts;
-    return broken > 0 ? 'broken' : unchecked > 0 || kept === 0 || !complete ? 'not proven' : 'kept';
-  }
-
-  get tally(): string {
-    const { kept, broken, unchecked } = this.counts;
-    return `${kept} kept it, ${broken} broke it, ${unchecked} unchecked`;
+    // By name, so that what the named user has already is not repeated for other users.
+    const violations = new Map<string, string>();
+    const add = (name: string, others: boolean): void => {
+      if (!violations.has(name) && !excepted(name, true)) violations.set(name, others ? `${name} (other users)` : name);
+    };
+    for (const answer of answersOf(record)) {
+      for (const method of answer.methods ?? []) if (this.forbids(method)) add(method, answer !== record);
+    }
+    const doubts = [record.error?.code, failureOf(record, 'otherUsers')];
+    for (const name of FINDINGS.filter((finding) => this.denies(finding))) {
+      const { check, needs } = RULES[name];
+      const indicators = Object.entries(check(record));
+      const places = indicators.flatMap(([place, shown]) => (shown?.length ? place : []));
+      if (places.length > 0 || record.findings.includes(name)) add(name, !!places[0]?.startsWith('other'));
+      else if (indicators.some(([, shown]) => !shown) && !excepted(name, false)) {
+        const failure = needs && failureOf(record, needs);
+        // --deny password does not call for --prompts. The verdict names the hosts that this leaves in doubt.
+        const required = this.#findings.includes(name) || (name === 'password-prompt' && prompts);
+        doubts.push(failure ?? (required ? `${name} needs ${needs ? STEPS[needs].flag : 'a new scan'}` : undefined));
+      }
+    }
+    if (violations.size > 0) return { verdict: 'fail', reasons: [...violations.values()] };
+    const reasons = record.error ? [record.error.code] : [...new Set(doubts.flatMap((doubt) => doubt ?? []))];
+    return { verdict: reasons.length > 0 ? 'unchecked' : 'pass', reasons };
   }
 }

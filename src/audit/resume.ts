@@ -1,45 +1,55 @@
-// The records of an earlier run, waiting for the probes that they make needless.
+// The records of an earlier run, indexed so that a resumed scan can skip their probes.
 
 import { SshError } from '../common/error.js';
-import { newRecord, type ProbeRecord } from '../probe/record.js';
+import { newRecord, type ProbeRecord, type ScanMark } from '../probe/record.js';
 import type { Job } from '../targets/plan.js';
 import { probeKey } from './saved.js';
 
-export class Earlier {
+/** As JSON. Most hosts agree in all but their keys, and share one copy of `common`. */
+type Kept = { common: string; own: string; position: number };
+
+export class ResumeIndex {
+  /** The mark of the file's last record. */
+  last: ScanMark | undefined;
   /** A list may name a target twice, and then needs two records. */
-  readonly #records = new Map<string, { gist: string; own: string }[]>();
-  /** Only what a policy and a summary need is kept, and but for their keys most hosts agree in that. */
-  readonly #gists = new Map<string, string>();
+  readonly #records = new Map<string, Kept[]>();
+  readonly #common = new Map<string, string>();
   readonly #byAddress: boolean;
+  #count = 0;
+  /** So many records belong to scans that finished, or that have no marks. */
+  #finished = 0;
 
   constructor(byAddress: boolean) {
     this.#byAddress = byAddress;
   }
 
   add(record: ProbeRecord): void {
-    const { status, methods, findings, version, prompts, offered, error, address, hostKey, hostKeys } = record;
-    const text = JSON.stringify({
-      status,
-      methods,
-      findings,
-      version,
-      prompts,
-      offered,
-      error: error && { ...error, message: '' },
-    });
-    const gist = this.#gists.get(text) ?? text;
-    this.#gists.set(gist, gist);
+    const { target, host, port, user, banner, preamble, extensions, durationMs, scan, ...evidence } = record;
+    const { address, hostKey, hostKeys, hostKeyCheck, otherAddresses, startedAt, error, ...rest } = evidence;
+    this.last = scan;
+    const position = this.#count++;
+    if (!scan || scan.end) this.#finished = this.#count;
+    if (record.inDoubt) return;
+    const hour = startedAt.replace(/:.*/, ':00:00.000Z');
+    const text = JSON.stringify({ ...rest, startedAt: hour, error: error && { ...error, message: '' } });
+    const common = this.#common.get(text) ?? text;
+    this.#common.set(common, common);
+    const own = hostKey
+      ? JSON.stringify({ address, hostKey, hostKeys, hostKeyCheck, otherAddresses, startedAt })
+      : '{}';
     const key = probeKey(record, this.#byAddress);
-    const own = hostKey ? JSON.stringify({ address, hostKey, hostKeys, hostKeyErrors: record.hostKeyErrors }) : '{}';
-    const kept = this.#records.get(key);
-    if (kept) kept.push({ gist, own });
-    else this.#records.set(key, [{ gist, own }]);
+    if (!this.#records.get(key)?.push({ common, own, position })) this.#records.set(key, [{ common, own, position }]);
   }
 
   take({ label, target, address }: Job): ProbeRecord | undefined {
     if (this.#records.size === 0) return undefined;
     const record = newRecord(label, target instanceof SshError ? undefined : target);
     const kept = this.#records.get(probeKey({ ...record, address }, this.#byAddress))?.pop();
-    return kept && { ...record, ...JSON.parse(kept.gist), ...JSON.parse(kept.own) };
+    return kept && { ...record, ...JSON.parse(kept.common), ...JSON.parse(kept.own) };
+  }
+
+  /** Records of the unfinished run that were not taken. If there are any, this run has another list than that one. */
+  get unlisted(): number {
+    return [...this.#records.values()].flat().filter(({ position }) => position >= this.#finished).length;
   }
 }

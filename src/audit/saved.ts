@@ -1,6 +1,7 @@
 // Reads back the records that a scan saved as JSON Lines, or as its own JSON array.
 
 import { formatTarget, isAddress } from '../client/target.js';
+import type { Input } from '../node/files.js';
 import { readLines, readText } from '../node/text-files.js';
 import { findingsOf } from '../probe/findings.js';
 import { newRecord, type ProbeRecord } from '../probe/record.js';
@@ -14,6 +15,7 @@ const OPENING = '{"schema":1,';
 type Check = (value: unknown) => boolean;
 const isText: Check = (value) => typeof value === 'string';
 const isNumber: Check = (value) => typeof value === 'number';
+const isBoolean: Check = (value) => typeof value === 'boolean';
 const maybe =
   (check: Check): Check =>
   (value) =>
@@ -29,7 +31,17 @@ function shaped(fields: Record<string, Check>): Check {
 }
 
 const KEY = { type: isText, bits: isNumber, fingerprint: isText };
-const CERTIFICATE = { ca: isText, principals: isStrings, validAfter: maybe(isText), validBefore: maybe(isText) };
+const CERTIFICATE = {
+  ca: isText,
+  principals: isStrings,
+  validAfter: maybe(isText),
+  validBefore: maybe(isText),
+  caType: maybe(isText),
+  signature: maybe(isText),
+};
+const PROMPTS = listOf(shaped({ text: isText }));
+const END = shaped({ shards: maybe(shaped({ list: isText, empty: listOf(isNumber) })) });
+const SHARD = shaped({ index: isNumber, count: isNumber });
 
 /** The fields that an audit reads. A file that went through jq may lack some. */
 const FIELDS = Object.entries({
@@ -40,12 +52,21 @@ const FIELDS = Object.entries({
   methods: isStrings,
   error: shaped({ code: isText, message: maybe(isText) }),
   version: isText,
-  prompts: listOf(shaped({ text: isText })),
+  prompts: PROMPTS,
   hostKey: shaped(KEY),
   hostKeys: listOf(shaped({ ...KEY, certificate: maybe(shaped(CERTIFICATE)) })),
   hostKeyErrors: listOf(shaped({ type: isText, code: isText })),
   offered: shaped({ kex: isStrings, hostKey: isStrings, cipher: isStrings, mac: isStrings }),
   startedAt: isText,
+  source: isText,
+  otherUsers: shaped({ methods: maybe(isStrings), prompts: maybe(PROMPTS) }),
+  triedKeys: listOf(
+    shaped({ fingerprint: isText, comment: isText, accepted: (value) => value === null || isBoolean(value) }),
+  ),
+  afterKey: shaped({ partialSuccess: isBoolean, methods: isStrings }),
+  hostKeyCheck: shaped({ ...KEY, result: (value) => /^(known|unknown|mismatch|revoked)$/.test(`${value}`) }),
+  stepErrors: listOf(shaped({ step: isText, code: isText, message: isText })),
+  scan: shaped({ id: isText, index: isNumber, shard: maybe(SHARD), end: maybe(END) }),
 });
 
 const BLANK: ProbeRecord = { ...newRecord(''), startedAt: '' };
@@ -56,8 +77,8 @@ function complete(saved: Partial<ProbeRecord>, where: string): ProbeRecord {
   const record = { ...BLANK, ...saved };
   const started = Date.parse(record.startedAt);
   record.startedAt = Number.isNaN(started) ? '' : new Date(started).toISOString();
-  // The release that wrote no hostKeys also knew fewer weak algorithms and prompts. The record has the facts.
-  if (saved.hostKeys === undefined) record.findings = [...new Set([...record.findings, ...findingsOf(record)])];
+  // An earlier release knew fewer weaknesses. The record has the evidence, so it is judged again.
+  record.findings = [...new Set([...record.findings, ...findingsOf(record)])];
   return record;
 }
 
@@ -92,7 +113,7 @@ function isTorn(line: string): boolean {
   }
 }
 
-/** A torn last line is passed over, and `onTorn` is told. Any other line that is no record is an error. */
+/** A torn last line is skipped, and `onTorn` is told. Any other line that is no record is an error. */
 export async function* readRecords(
   chunks: AsyncIterable<Uint8Array>,
   name: string,
@@ -114,6 +135,23 @@ export async function* readRecords(
     }
   }
   if (torn) onTorn(torn.number);
+}
+
+/** A torn line shows that the scan was killed, so the record before it is marked as one of an unfinished scan. */
+export async function* readSaved(
+  { name, chunks }: Input,
+  warn: (message: string) => void,
+): AsyncGenerator<ProbeRecord> {
+  let last: ProbeRecord | undefined;
+  const onTorn = (line: number): void => {
+    warn(`${name}:${line}: ignoring a record that was cut off`);
+    if (last) last.scan = { id: name, index: 0, ...last.scan, end: undefined };
+  };
+  for await (const record of readRecords(chunks(), name, onTorn)) {
+    if (last) yield last;
+    last = record;
+  }
+  if (last) yield last;
 }
 
 type Identity = Pick<ProbeRecord, 'target' | 'user' | 'host' | 'port'> & { address?: string | null };

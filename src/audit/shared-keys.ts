@@ -1,6 +1,6 @@
 // Hosts that show the same key, as machines cloned from one image do.
 
-import { keysOf } from '../probe/findings.js';
+import { keysOf } from '../probe/evidence.js';
 import type { ProbeRecord } from '../probe/record.js';
 
 export class SharedKeys {

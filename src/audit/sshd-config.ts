@@ -6,8 +6,9 @@
 
 import { isPostQuantum } from '../kex/methods.js';
 import { CERTIFICATE_SUFFIX } from '../keys/public-key.js';
-import { isLegacy, isShortRsa, keysOf, keyTypeOf, terrapinCiphers } from '../probe/findings.js';
+import { keysOf } from '../probe/evidence.js';
 import type { ProbeRecord } from '../probe/record.js';
+import { isLegacy, isShortRsa, keyTypeOf, terrapinCiphers } from '../probe/weakness.js';
 import type { Offered } from '../transport/facts.js';
 
 export interface Fix {
@@ -23,6 +24,7 @@ const SINCE = {
   kexAlgorithms: 507,
   ecdsa: 507,
   sha2Macs: 509,
+  authenticationMethods: 602,
   ed25519: 605,
   hostKeyAlgorithms: 700,
   noSsh1: 704,
@@ -34,8 +36,8 @@ const SINCE = {
   mlkem: 909,
 };
 
-/** Where a version is hidden, the algorithms tell the least that it can be. */
-const TELLTALES: [RegExp, number][] = [
+/** Where a version is hidden, the algorithms show the oldest release that it can be. */
+const VERSION_HINTS: [RegExp, number][] = [
   [/^mlkem768x/, SINCE.mlkem],
   [/^sntrup761/, SINCE.sntrup761],
   [/^curve25519-sha256$/, SINCE.noSsh1],
@@ -54,11 +56,11 @@ const NOT_A_SETTING = /^(ext-info-|kex-strict-|gss-|null$)|[^\w@.-]|.{65}/;
 const UPGRADE = 'Upgrade OpenSSH: this version has no setting that clears all of it.';
 const NOTHING_OFFERED: Offered = { kex: [], hostKey: [], cipher: [], mac: [], compression: [] };
 
-const sound = (names: string[]): string[] => names.filter((name) => !isLegacy(name) && !NOT_A_SETTING.test(name));
+const strong = (names: string[]): string[] => names.filter((name) => !isLegacy(name) && !NOT_A_SETTING.test(name));
 
-/** If the list has nothing that every client speaks, `spare` is added. */
-function setting(keyword: string, names: string[], common: RegExp, spare: string[]): Fix {
-  const all = names.some((name) => common.test(name)) ? names : [...new Set([...names, ...spare])];
+/** If the list has nothing that every client speaks, `fallback` is added. */
+function setting(keyword: string, names: string[], common: RegExp, fallback: string[]): Fix {
+  const all = names.some((name) => common.test(name)) ? names : [...new Set([...names, ...fallback])];
   return { lines: [`${keyword} ${all}`] };
 }
 
@@ -73,48 +75,38 @@ export class Sshd {
     this.record = record;
     this.offered = record.offered ?? NOTHING_OFFERED;
     this.#windows = !!windows;
-    const [, least = 0] = TELLTALES.find(([sign]) => this.offered.kex.some((name) => sign.test(name))) ?? [];
+    const [, least = 0] = VERSION_HINTS.find(([hint]) => this.offered.kex.some((name) => hint.test(name))) ?? [];
     this.#release = major ? Number(major) * 100 + Number(minor) : least;
   }
 
-  #has(feature: keyof typeof SINCE): boolean {
+  has(feature: keyof typeof SINCE): boolean {
     return this.#release >= SINCE[feature];
   }
 
-  /** Turning a method off must leave one. */
-  #keysInstead(lines: string[]): Fix {
-    const { methods } = this.record;
-    return { lines: methods?.includes('publickey') ? lines : ['PubkeyAuthentication yes', ...lines] };
-  }
-
-  noPasswords(): Fix {
-    return this.#keysInstead(['PasswordAuthentication no']);
-  }
-
-  noInteractive(): Fix {
-    const older = this.#has('oneInteractiveSwitch') ? [] : ['ChallengeResponseAuthentication no'];
-    return this.#keysInstead(['KbdInteractiveAuthentication no', ...older]);
-  }
-
   noSsh1(): Fix {
-    if (!this.#has('noSsh1')) return { lines: ['Protocol 2'] };
+    if (!this.has('noSsh1')) return { lines: ['Protocol 2'] };
     return { steps: ["OpenSSH itself has served no SSH-1 since 7.4, so look for the vendor's own setting."] };
   }
 
   /** Windows builds came to these methods later, and not by the same versions. */
   get #postQuantum(): string[] {
-    if (this.#windows || !this.#has('sntrup761')) return [];
-    return [...(this.#has('mlkem') ? ['mlkem768x25519-sha256'] : []), 'sntrup761x25519-sha512@openssh.com'];
+    if (this.#windows || !this.has('sntrup761')) return [];
+    return [...(this.has('mlkem') ? ['mlkem768x25519-sha256'] : []), 'sntrup761x25519-sha512@openssh.com'];
   }
 
   kex(): Fix {
-    if (!this.#has('kexAlgorithms')) return { steps: [UPGRADE] };
+    if (!this.has('kexAlgorithms')) return { steps: [UPGRADE] };
     const added = this.offered.kex.some(isPostQuantum) ? [] : this.#postQuantum;
-    const spare = [
-      ...(this.#has('ed25519') ? ['curve25519-sha256@libssh.org'] : []),
+    const fallback = [
+      ...(this.has('ed25519') ? ['curve25519-sha256@libssh.org'] : []),
       'diffie-hellman-group-exchange-sha256',
     ];
-    const fix = setting('KexAlgorithms', [...added, ...sound(this.offered.kex)], /^(curve25519|ecdh|diffie)/, spare);
+    const fix = setting(
+      'KexAlgorithms',
+      [...added, ...strong(this.offered.kex)],
+      /^(curve25519|ecdh|diffie)/,
+      fallback,
+    );
     if (!this.offered.kex.some((name) => name.startsWith('gss-') && isLegacy(name))) return fix;
     const step =
       'Take the SHA-1 methods out of `GSSAPIKexAlgorithms`, or set `GSSAPIKeyExchange no` if no client needs it.';
@@ -126,30 +118,35 @@ export class Sshd {
   }
 
   ciphers(): Fix {
-    if (!this.#has('aesCtr')) return { steps: [UPGRADE] };
+    if (!this.has('aesCtr')) return { steps: [UPGRADE] };
     const exposed = terrapinCiphers(this.offered);
-    const kept = sound(this.offered.cipher).filter((name) => !exposed.includes(name));
+    const kept = strong(this.offered.cipher).filter((name) => !exposed.includes(name));
     return setting('Ciphers', kept, /^aes/, ['aes128-ctr', 'aes192-ctr', 'aes256-ctr']);
   }
 
   /** An older sshd would be left with UMAC, which few clients but OpenSSH's have. */
   macs(): Fix {
-    if (!this.#has('sha2Macs')) return { steps: [UPGRADE] };
-    return setting('MACs', sound(this.offered.mac), /^hmac-sha2-(256|512)(-etm|$)/, ['hmac-sha2-256', 'hmac-sha2-512']);
+    if (!this.has('sha2Macs')) return { steps: [UPGRADE] };
+    return setting('MACs', strong(this.offered.mac), /^hmac-sha2-(256|512)(-etm|$)/, [
+      'hmac-sha2-256',
+      'hmac-sha2-512',
+    ]);
   }
 
   #keyFile(type: string): string {
     return `${this.#windows ? 'C:/ProgramData' : '/etc'}/ssh/ssh_host_${/ed25519|ecdsa|rsa/.exec(type)}_key`;
   }
 
-  /** Leaves the keys that are sound, or has one made. */
+  /** Leaves the keys that are strong, or has one made. */
   hostKeys(): Fix {
     const isRsa = (name: string): boolean => keyTypeOf(name).startsWith('ssh-rsa');
     const shortRsa = keysOf(this.record).some(isShortRsa);
-    const keepsRsa = this.#has('rsaWithoutSha1') && !shortRsa;
+    const keepsRsa = this.has('rsaWithoutSha1') && !shortRsa;
     const withSha2 = (name: string): string[] =>
       ['512', '256'].map((bits) => name.replace(/^ssh-rsa/, `rsa-sha2-${bits}`));
-    const kept = sound([...new Set(this.offered.hostKey.flatMap(withSha2))]).filter((name) => keepsRsa || !isRsa(name));
+    const kept = strong([...new Set(this.offered.hostKey.flatMap(withSha2))]).filter(
+      (name) => keepsRsa || !isRsa(name),
+    );
     const steps = [];
     const lines = [];
     if (kept.length === 0) {
@@ -162,7 +159,7 @@ export class Sshd {
       const why = shortRsa ? '' : ', which this version cannot use without SHA-1';
       steps.push(`This drops the RSA key${why}. Clients that know only that key must learn another.`);
     }
-    if (this.#has('hostKeyAlgorithms')) return { steps, lines: [...lines, `HostKeyAlgorithms ${kept}`] };
+    if (this.has('hostKeyAlgorithms')) return { steps, lines: [...lines, `HostKeyAlgorithms ${kept}`] };
     const files = kept.filter((name) => !name.endsWith(CERTIFICATE_SUFFIX)).map((type) => this.#keyFile(type));
     steps.push('Remove every other `HostKey` line, and check these paths.');
     return { steps, lines: [...new Set(files)].map((file) => `HostKey ${file}`) };
@@ -172,7 +169,7 @@ export class Sshd {
   noLegacy(): Fix[] {
     const fixes = {
       kex: () => this.kex(),
-      hostKey: () => (this.#has('ecdsa') ? this.hostKeys() : { steps: [UPGRADE] }),
+      hostKey: () => (this.has('ecdsa') ? this.hostKeys() : { steps: [UPGRADE] }),
       cipher: () => this.ciphers(),
       mac: () => this.macs(),
     };

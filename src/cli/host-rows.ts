@@ -1,14 +1,15 @@
 // The format for people. Rows are printed as they arrive, so the columns have fixed widths.
 
 import { bold, colour, columns, dim, join, pad, type Style, span, type Text, widthOf, wrap } from '../common/spans.js';
+import type { Answer } from '../probe/evidence.js';
 import type { Finding, ProbeRecord } from '../probe/record.js';
-import { type Format, softwareOf } from '../report/formats.js';
+import { describeAfterKey, describeTried, type Format, otherAnswer, softwareOf } from '../report/formats.js';
 import { type Render, renderLines } from './console.js';
 
 const OPEN: Finding[] = ['none', 'password', 'password-prompt'];
 /** The list of methods shows these already. */
 const METHODS: Finding[] = ['none', 'password', 'keyboard-interactive'];
-/** Most servers have these as they come, so only the summary counts them. */
+/** Most servers have these by default, so only the summary counts them. */
 const COMMON: Finding[] = ['legacy-algorithms', 'no-post-quantum-kex'];
 
 export function methodStyle(method: string): Style {
@@ -17,11 +18,26 @@ export function methodStyle(method: string): Style {
   return method === 'keyboard-interactive' ? { foreground: 'yellow' } : {};
 }
 
-function outcome({ methods, error, partialSuccess }: ProbeRecord): Text {
-  if (!methods) return dim(`failed: ${error?.code}`);
+function outcome({ methods, partialSuccess }: Answer, failure = 'no answer'): Text {
+  if (!methods) return dim(`failed: ${failure}`);
   const shown = methods.slice(0, 12).map((method) => span(methodStyle(method), method.slice(0, 64)));
   const note = methods[0] === 'none' ? ' (no credential needed)' : partialSuccess ? ' (partial success)' : '';
   return [methods.length > 0 ? join(shown, ', ') : dim('no methods'), methods.length > 12 ? ', …' : '', note];
+}
+
+/** The answers to the further questions that were asked. */
+function answers(record: ProbeRecord): Text[] {
+  const { triedKeys = [], afterKey, hostKeyCheck } = record;
+  const others = otherAnswer(record);
+  return [
+    ...(others ? [['other users: ', outcome(others)]] : []),
+    ...triedKeys.map(
+      ({ comment, fingerprint, accepted }) =>
+        `key ${comment.slice(0, 40) || fingerprint.slice(0, 15)}: ${describeTried(accepted)}`,
+    ),
+    ...(afterKey === undefined ? [] : [`after a key: ${describeAfterKey(record).slice(0, 200)}`]),
+    ...(hostKeyCheck?.result === 'known' ? ['host key: known'] : []),
+  ];
 }
 
 /** With --all-keys. A fingerprint is too wide for the last column. */
@@ -55,13 +71,18 @@ export function table(render: Render, width: number, verbose: boolean): Format {
   };
   return {
     head: layout('  ', bold('TARGET'), bold('SOFTWARE'), [bold('METHODS')]),
-    row(record, offences) {
+    row(record, violations) {
       const { findings, error } = record;
       const shown = findings.filter((name) => !METHODS.includes(name) && (verbose || !COMMON.includes(name)));
       const notes = shown.map((name) => colour(OPEN.includes(name) ? 'red' : 'yellow', name));
-      const details = [outcome(record), ...(notes.length > 0 ? [['+ ', join(notes, ', ')]] : [])];
-      if (offences.length > 0) details.push(colour('red', `breaks the policy: ${offences.join(', ').slice(0, 200)}`));
-      const risky = offences.length > 0 || findings.some((name) => OPEN.includes(name));
+      const details = [
+        outcome(record, error?.code),
+        ...answers(record),
+        ...(notes.length > 0 ? [['+ ', join(notes, ', ')]] : []),
+      ];
+      if (violations.length > 0)
+        details.push(colour('red', `fails the policy: ${violations.join(', ').slice(0, 200)}`));
+      const risky = violations.length > 0 || findings.some((name) => OPEN.includes(name));
       const mark = risky ? bold(colour('red', '! ')) : error ? dim('? ') : '  ';
       const row = layout(mark, risky ? bold(record.target) : record.target, softwareOf(record) ?? dim('-'), details);
       return row + renderLines(render, keyLines(record, width));

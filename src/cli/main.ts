@@ -27,7 +27,7 @@ function define(args: string[], finish: (status: number) => void): Command {
       (): string => `${scan.helpInformation().replace(/^.*?\n(?=\nWhat)|\nOptions:.*/gs, '')}${TARGETS}\n${EXAMPLES}`,
     );
 
-  const scan = defineAudits(program, finish);
+  const scan = defineAudits(program, args, finish);
   defineSessions(program, args, finish);
   return program;
 }
@@ -44,7 +44,7 @@ export async function main(args: string[]): Promise<number> {
     if (error instanceof CommanderError) return error.exitCode === 1 ? EXIT.usage : error.exitCode;
     const { code, syscall } = error as NodeJS.ErrnoException;
     if (code === 'EPIPE') return status;
-    // Anything else is a bug, whose stack is worth seeing. It must not exit with 1, which means a broken policy.
+    // Anything else is a bug, whose stack is worth seeing. It must not exit with 1, which means a failed policy.
     if (error instanceof RangeError || error instanceof SshError || syscall) warn(messageOf(error));
     else console.error(error);
     return args[0] === 'exec' ? EXIT.execFailed : EXIT.usage;

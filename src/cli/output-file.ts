@@ -1,11 +1,11 @@
-// Where a scan's results go, and what an earlier run left there.
+// Where a command's results go, and what an earlier run left there.
 
-import { closeSync, fstatSync, ftruncateSync, openSync, readSync, statSync, writeFileSync } from 'node:fs';
-import { extname } from 'node:path';
+import * as fs from 'node:fs';
+import { dirname, extname } from 'node:path';
 import { readRecords } from '../audit/saved.js';
 import { fileError, type Input, openInput } from '../node/files.js';
-import type { ProbeRecord } from '../probe/record.js';
-import { FORMATS } from '../report/formats.js';
+import type { ProbeRecord, ScanEnd } from '../probe/record.js';
+import { FORMATS, toJson } from '../report/formats.js';
 import { send, showStatus, warn } from './console.js';
 
 export interface Output {
@@ -30,22 +30,15 @@ export function formatOfFile(path: string): keyof typeof FORMATS | 'html' | unde
 
 /** By identity, since a link or another spelling leads to the same file. */
 export function checkApart(path: string | undefined, inputs: Input[]): void {
-  const output = path === undefined ? fstatSync(1) : statSync(path, { throwIfNoEntry: false });
+  const output = path === undefined ? fs.fstatSync(1) : fs.statSync(path, { throwIfNoEntry: false });
   const same = output?.isFile() && inputs.find(({ stats }) => stats.dev === output.dev && stats.ino === output.ino);
   if (same) throw new RangeError(`the output is the same file as the input ${same.name}`);
-}
-
-export function readSaved({ name, chunks }: Input, onTorn?: () => void): AsyncIterable<ProbeRecord> {
-  return readRecords(chunks(), name, (line) => {
-    warn(`${name}:${line}: ignoring a record that was cut off`);
-    onTorn?.();
-  });
 }
 
 /** Reads what a file holds, without changing it. Returns whether its last line is torn. */
 export async function readEarlier(path: string, each: (record: ProbeRecord) => void): Promise<boolean> {
   let torn = false;
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return torn;
+  if (!fs.statSync(path, { throwIfNoEntry: false })?.isFile()) return torn;
   const { chunks } = openInput(path);
   // Lines in UTF-8 added to a file in UTF-16 would spoil it.
   async function* checked(): AsyncGenerator<Uint8Array> {
@@ -67,29 +60,74 @@ export async function readEarlier(path: string, each: (record: ProbeRecord) => v
   return torn;
 }
 
-/** Makes the file end with a whole line. */
-function mendEnd(fd: number, torn: boolean): void {
-  const { size } = fstatSync(fd);
-  const byte = new Uint8Array(1);
-  const endsLine = (at: number): boolean => at === 0 || (readSync(fd, byte, 0, 1, at - 1) === 1 && byte[0] === 10);
-  let end = size;
-  if (torn) {
-    while (end > 0 && endsLine(end)) end--;
-    while (!endsLine(end)) end--;
-    ftruncateSync(fd, end);
-  } else if (!endsLine(end)) writeFileSync(fd, '\n');
+function writing<T>(path: string, call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    throw fileError('write', path, error);
+  }
+}
+
+/** The file's last line that holds a record or a part of one, and its offset. `text` includes all that follows it. */
+function lastLine(fd: number): { offset: number; text: string } {
+  const { size } = fs.fstatSync(fd);
+  for (let length = 65536; ; length *= 4) {
+    const tail = Buffer.alloc(Math.min(size, length));
+    fs.readSync(fd, tail, 0, tail.length, size - tail.length);
+    const end = tail.findLastIndex((byte) => !'\r\n\t ]'.includes(String.fromCharCode(byte)));
+    const start = tail.lastIndexOf(10, Math.max(end, 0)) + 1;
+    if (start > 0 || tail.length === size)
+      return { offset: size - tail.length + start, text: tail.toString('utf8', start) };
+  }
 }
 
 /** Each write goes straight to the system, so a process that is killed loses no record that it has reported. */
 export function openOutput(path: string, resume?: { torn: boolean }): Output {
-  const guarded = <T>(call: () => T): T => {
-    try {
-      return call();
-    } catch (error) {
-      throw fileError('write', path, error);
-    }
-  };
-  const fd = guarded(() => openSync(path, resume ? 'a+' : 'w'));
-  if (resume) guarded(() => mendEnd(fd, resume.torn));
-  return { write: (text) => guarded(() => writeFileSync(fd, text)), close: () => guarded(() => closeSync(fd)) };
+  return writing(path, () => {
+    const fd = fs.openSync(path, resume ? 'a+' : 'w');
+    const last = resume && lastLine(fd);
+    if (last && resume.torn) fs.ftruncateSync(fd, last.offset);
+    else if (last?.text && !last.text.endsWith('\n')) fs.writeFileSync(fd, '\n');
+    return {
+      write: (text) => writing(path, () => fs.writeFileSync(fd, text)),
+      close: () => writing(path, () => fs.closeSync(fd)),
+    };
+  });
+}
+
+/** Adds the end mark to a file's last record, for a scan that did not know at the time that it was the last. */
+export function markEnd(path: string, end: ScanEnd): void {
+  if (!fs.statSync(path).isFile()) return;
+  const fd = writing(path, () => fs.openSync(path, 'r+'));
+  const { offset, text } = lastLine(fd);
+  const marked = text.replace(/^\{.*\}/, (line) => {
+    const record: ProbeRecord = JSON.parse(line);
+    return toJson({ ...record, scan: { ...record.scan, end } });
+  });
+  writing(path, () => fs.ftruncateSync(fd, offset + fs.writeSync(fd, marked, offset)));
+  fs.closeSync(fd);
+}
+
+/** Checks now that a page can be written. The function that it returns replaces the file only with a whole page. */
+export function preparePage(given: string): (parts: Iterable<string>) => void {
+  const old = fs.statSync(given, { throwIfNoEntry: false });
+  const path = old?.isFile() ? fs.realpathSync(given) : given;
+  // A device or a pipe cannot be replaced.
+  const temporary = old && !old.isFile() ? path : `${path}.${process.pid}.tmp`;
+  writing(given, () => {
+    if (old?.isDirectory()) throw new Error('it is a directory');
+    if (old) fs.accessSync(path, fs.constants.W_OK);
+    if (temporary !== path) fs.accessSync(dirname(path), fs.constants.W_OK);
+  });
+  return (parts) =>
+    writing(given, () => {
+      const fd = fs.openSync(temporary, temporary === path ? 'w' : 'wx', old?.mode);
+      try {
+        for (const part of parts) fs.writeFileSync(fd, part);
+        if (temporary !== path) fs.renameSync(temporary, path);
+      } finally {
+        fs.closeSync(fd);
+        if (temporary !== path) fs.rmSync(temporary, { force: true });
+      }
+    });
 }

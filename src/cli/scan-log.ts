@@ -1,32 +1,34 @@
 // What a scan makes of each record: a row of output, a count, and perhaps a message.
 
-import type { Policy } from '../audit/policy.js';
-import { colour, type Text } from '../common/spans.js';
-import { quote } from '../common/text.js';
-import type { ProbeRecord } from '../probe/record.js';
+import type { Coverage } from '../audit/coverage.js';
+import { describeAge } from '../audit/limits.js';
+import { describeFailure, type Policy } from '../audit/policy.js';
+import { isSilent, Judge } from '../audit/verdict.js';
+import type { Text } from '../common/spans.js';
+import { counted, quote } from '../common/text.js';
+import type { ProbeRecord, ScanEnd, ScanMark } from '../probe/record.js';
 import type { Format } from '../report/formats.js';
 import type { Outcome } from '../scan/scheduler.js';
 import { columnsOf, EXIT, isFresh, sumUpWarnings, tell } from './console.js';
-import type { Output } from './output-file.js';
+import { judgementLine, noteLine, STATUS, verdictLines } from './policy.js';
 import { Summary } from './summary.js';
 
 export interface LogOptions {
   policy: Policy | undefined;
   format: Format;
-  /** The format itself shows the user which hosts failed, and which broke the policy. */
+  /** The mark of the first record. */
+  mark: ScanMark;
+  /** The format itself shows the user which hosts gave no answer, and which failed the policy. */
   visible: boolean;
   /** A summary ends the scan. */
   summed: boolean;
+  /** Where the probes come from, if their sockets cannot tell. */
+  source?: string;
   verbose?: boolean;
+  prompts?: boolean;
   allKeys?: boolean;
   answered?: boolean;
 }
-
-const VERDICTS = {
-  kept: { status: EXIT.ok, shade: 'green' },
-  broken: { status: EXIT.found, shade: 'red' },
-  'not proven': { status: EXIT.unchecked, shade: 'yellow' },
-} as const;
 
 /** The message for a job that is not probed, unless there have been many of its kind. */
 export function unprobed(job: Outcome['job'], error: { code: string; message: string }, verbose = false): Text[] {
@@ -38,78 +40,96 @@ export function unprobed(job: Outcome['job'], error: { code: string; message: st
 
 export class ScanLog {
   readonly summary: Summary;
+  /** The mark of the last record that was written. */
+  last: ScanMark | undefined;
+  /** Unchecked hosts whose records --answered left out. */
+  omitted = 0;
   readonly #options: LogOptions;
-  #messages: Text[] = [];
-  /** Records from before that lack the keys which this run asks for. */
-  #keyless = 0;
-  #unsure = 0;
+  readonly #judge: Judge | undefined;
+  readonly #messages: Text[] = [];
+  readonly #resumed = { oldest: '', keyless: 0 };
+  #inDoubt = 0;
 
   constructor(options: LogOptions) {
     this.#options = options;
+    this.#judge = options.policy && new Judge(options.policy, options.prompts);
     this.summary = new Summary(options.summed);
   }
 
   /** Counts a record of the run that this one resumes. */
-  recall(record: ProbeRecord, swept: boolean): void {
-    if (swept) record.swept = true;
-    if (this.#options.allKeys && record.hostKey && !record.hostKeys) this.#keyless++;
+  recall(record: ProbeRecord): void {
+    const resumed = this.#resumed;
+    if (this.#options.allKeys && record.hostKey && !record.hostKeys) resumed.keyless++;
+    if (record.startedAt && (!resumed.oldest || record.startedAt < resumed.oldest)) resumed.oldest = record.startedAt;
     this.summary.add(record, true);
-    this.#judge(record, false);
+    this.#check(record, false);
   }
 
-  async write(outcomes: Outcome[], output: Output): Promise<void> {
-    const { format, visible, verbose, answered } = this.#options;
-    let rows = '';
-    for (const { job, record, unsure } of outcomes) {
-      const { error, target } = record;
-      if (unsure) this.#unsure++;
-      const shown = !answered || record.version !== null || error?.code === 'throttled';
+  /** `end` is given with the last outcomes of a scan. Returns their rows. */
+  rows(outcomes: Outcome[], end?: () => ScanEnd): string {
+    const { format, mark, source, visible, answered } = this.#options;
+    const shown: [ProbeRecord, string[]][] = [];
+    for (const { job, record } of outcomes) {
+      const isShown = !answered || record.version !== null || record.error?.code === 'throttled';
+      if (source) record.source ??= source;
+      if (record.inDoubt) this.#inDoubt++;
       this.summary.add(record);
-      const offences = this.#judge(record, visible && shown);
-      if (error?.phase === 'target') this.#messages.push(...unprobed(job, error, verbose));
-      else if (error && verbose) this.#messages.push(`${target}: ${error.code}: ${error.message}`);
-      for (const { type, code, message } of record.hostKeyErrors ?? []) {
-        if (verbose || (!visible && isFresh('host key')))
-          this.#messages.push(`${target}: could not fetch its ${type.slice(0, 64)} key: ${code}: ${message}`);
-      }
-      if (shown) rows += format.row(record, offences);
+      const violations = this.#check(record, visible && isShown);
+      this.#explain(job, record);
+      if (isShown) {
+        record.scan = this.last = { ...mark, index: this.last ? this.last.index + 1 : mark.index };
+        shown.push([record, violations]);
+      } else if (!isSilent(record)) this.omitted++;
     }
-    if (rows) await output.write(rows);
+    if (end && this.last && shown.length > 0) this.last.end = end();
+    return shown.map((row) => format.row(...row)).join('');
+  }
+
+  async flush(): Promise<void> {
     if (this.#messages.length > 0) await tell(this.#messages.splice(0));
   }
 
-  #judge(record: ProbeRecord, seen: boolean): string[] {
-    const { policy, verbose } = this.#options;
-    if (!policy) return [];
-    const { target, error } = record;
-    const { offences, doubt } = policy.check(record);
-    if (offences.length > 0 && !seen)
-      this.#messages.push(`${target}: breaks the policy: ${offences.join(', ').slice(0, 200)}`);
-    const told = error && (seen || verbose || error.phase === 'target');
-    if (doubt && !told) this.#messages.push(`${target}: not checked: ${doubt}`);
-    return offences;
+  #explain(job: Outcome['job'], { target, error, hostKeyErrors = [], stepErrors = [] }: ProbeRecord): void {
+    const { visible, verbose } = this.#options;
+    if (error?.phase === 'target') this.#messages.push(...unprobed(job, error, verbose));
+    else if (error && verbose) this.#messages.push(`${target}: ${error.code}: ${error.message}`);
+    for (const { type, code, message } of hostKeyErrors) {
+      if (verbose || (!visible && isFresh('host key')))
+        this.#messages.push(`${target}: could not fetch its ${type.slice(0, 64)} key: ${code}: ${message}`);
+    }
+    for (const { step, code, message } of stepErrors)
+      if (verbose || isFresh(step + code)) this.#messages.push(`${target}: ${describeFailure(step)}: ${message}`);
+  }
+
+  /** `seen` says that the record's row shows its violations and its error. Returns the violations. */
+  #check(record: ProbeRecord, seen: boolean): string[] {
+    const { verdict = 'pass', reasons = [] } = this.#judge?.add(record) ?? {};
+    const { target, error, inDoubt } = record;
+    const told =
+      verdict === 'fail' ? seen : error && (seen || inDoubt || this.#options.verbose || error.phase === 'target');
+    if (verdict !== 'pass' && !told) this.#messages.push(judgementLine(target, verdict, reasons));
+    return verdict === 'fail' ? reasons : [];
   }
 
   /** Prints the summary and the policy's verdict, and returns the exit status. */
-  async finish(withSummary: boolean, complete: boolean, slowdowns: string[] = []): Promise<number> {
-    const { policy } = this.#options;
+  async finish(withSummary: boolean, coverage: Coverage, warnings: string[], slowdowns: string[]): Promise<number> {
+    const { oldest, keyless } = this.#resumed;
+    const verdict = this.#judge?.verdict(coverage);
+    const notes = [
+      ...warnings,
+      this.#inDoubt > 0 &&
+        `Hosts may have been missed at ${counted(this.#inDoubt, 'address', 'addresses')}, because the network or this machine failed. --resume tries them again.`,
+      keyless > 0 &&
+        `${counted(keyless, 'resumed record has', 'resumed records have')} no --all-keys data, and were not scanned again.`,
+      ...(verdict ? [] : [describeAge(oldest), ...(withSummary ? coverage.notes : [])]),
+    ];
     sumUpWarnings();
-    const lines = [...this.#messages, ...(withSummary ? this.summary.lines(columnsOf(process.stderr), slowdowns) : [])];
-    if (this.#unsure > 0)
-      lines.push(
-        `sshprobe: the network or this machine failed so often that hosts may have been missed at ${this.#unsure} of the addresses`,
-      );
-    if (this.#keyless > 0)
-      lines.push(`sshprobe: ${this.#keyless} of the records from before were made without --all-keys, and stay so`);
-    let status = EXIT.ok;
-    if (policy) {
-      const verdict = policy.verdict(complete);
-      status = VERDICTS[verdict].status;
-      for (const warning of policy.warnings) lines.push(`sshprobe: ${warning}`);
-      if (withSummary || status !== EXIT.ok)
-        lines.push(['Policy ', colour(VERDICTS[verdict].shade, verdict), `: ${policy.tally}`]);
-    }
-    await tell(lines);
-    return status;
+    await tell([
+      ...this.#messages,
+      ...(withSummary ? this.summary.lines(columnsOf(process.stderr), slowdowns) : []),
+      ...notes.flatMap((note) => (note ? [noteLine(note)] : [])),
+      ...(verdict ? verdictLines(verdict) : []),
+    ]);
+    return verdict ? STATUS[verdict.verdict] : EXIT.ok;
   }
 }

@@ -3,6 +3,7 @@
 import { SharedKeys } from '../audit/shared-keys.js';
 import { bold, columns, dim, join, span, type Text } from '../common/spans.js';
 import { duration, number } from '../common/text.js';
+import { answersOf } from '../probe/evidence.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { softwareOf } from '../report/formats.js';
 import { methodStyle } from './host-rows.js';
@@ -37,15 +38,16 @@ export class Summary {
       const name = counts.size < MAX_NAMES || counts.has(given ?? '') ? given?.slice(0, 64) : 'others';
       if (name) counts.set(name, (counts.get(name) ?? 0) + 1);
     };
-    for (const method of new Set(methods)) tally(this.#counts.Methods, method);
-    for (const finding of findings) if (!methods?.includes(finding)) tally(this.#counts.Findings, finding);
+    const offered = new Set(answersOf(record).flatMap((answer) => answer.methods ?? []));
+    for (const method of offered) tally(this.#counts.Methods, method);
+    for (const finding of findings) if (!offered.has(finding)) tally(this.#counts.Findings, finding);
     tally(this.#counts.Software, softwareOf(record));
     tally(this.#counts.Failures, error?.code);
     this.#keys?.add(record);
   }
 
   lines(width: number, slowdowns: string[]): Text[] {
-    const resumed = this.#earlier > 0 ? ` (${number(this.#earlier)} from before)` : '';
+    const resumed = this.#earlier > 0 ? ` (${number(this.#earlier)} resumed)` : '';
     const probes = `${number(this.total)} ${this.total === 1 ? 'probe' : 'probes'}${resumed}`;
     const outcome = `${number(this.#answered)} answered, ${number(this.total - this.#answered)} failed`;
     const groups = Object.entries(this.#counts).filter(([, counts]) => counts.size > 0);

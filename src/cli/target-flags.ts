@@ -21,6 +21,7 @@ export interface TargetFlags extends ReadOptions {
   sshConfig?: string;
   shard?: { index: number; count: number };
   output?: string;
+  everyUser?: boolean;
 }
 
 /** Notes that differ only in a line's number or a quoted text are of one kind. */

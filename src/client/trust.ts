@@ -4,7 +4,7 @@ import { callback, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
 import type { Primitives } from '../crypto/primitives.js';
 import { certificateProblem } from '../keys/host-certificate.js';
-import { findKnownHosts, knownHostName } from '../keys/known-hosts.js';
+import { KnownHosts, knownHostName } from '../keys/known-hosts.js';
 import {
   blobOfLine,
   CERTIFICATE_SUFFIX,
@@ -45,6 +45,8 @@ export interface KnownHostsFile {
   problem?: string;
   /** Whether only its `@revoked` lines count. */
   revokesOnly?: boolean;
+  /** Set at the first lookup. */
+  parsed?: KnownHosts;
 }
 
 export interface Decision {
@@ -80,9 +82,11 @@ export function readPin(crypto: Primitives, pin: string): { fingerprint: string;
 async function readFiles(crypto: Primitives, { host, port }: Target, files: readonly KnownHostsFile[]) {
   const entries: { marker: string; key: PublicKey; portless: boolean; where: string }[] = [];
   const remarks: string[] = [];
-  for (const { name, text, problem, revokesOnly } of files) {
+  for (const file of files) {
+    const { name, text, problem, revokesOnly } = file;
+    file.parsed ??= new KnownHosts(text);
     if (problem) remarks.push(` ${name} cannot be read: ${problem}.`);
-    for (const { marker, type, key, portless, line } of await findKnownHosts(crypto, text, host, port)) {
+    for (const { marker, type, key, portless, line } of await file.parsed.find(crypto, host, port)) {
       if (revokesOnly && marker !== '@revoked') continue;
       const where = `line ${line} of ${name}`;
       const drop = (why: string): number => remarks.push(` Line ${line} of ${name} is ignored: ${why}.`);
@@ -94,6 +98,13 @@ async function readFiles(crypto: Primitives, { host, port }: Target, files: read
   return { entries, remarks: remarks.slice(0, MAX_REMARKS).join('') };
 }
 
+export function givenKnownHosts({ knownHosts: text = '' }: TrustOptions): KnownHostsFile[] {
+  if (typeof text !== 'string' || /^\S+$/.test(text)) {
+    throw new TypeError('knownHosts must be a string with the text (not the path) of a known_hosts file');
+  }
+  return [{ name: 'known_hosts', text }];
+}
+
 export async function loadTrust(
   crypto: Primitives,
   target: Target,
@@ -101,12 +112,9 @@ export async function loadTrust(
   files: readonly KnownHostsFile[] = [],
 ): Promise<Trust> {
   const { host, port } = target;
-  const { knownHosts: text = '', verifyHostKey, legacy = false, pinFlag = '--host-key' } = options;
-  if (typeof text !== 'string' || /^\S+$/.test(text)) {
-    throw new TypeError('knownHosts must be a string with the text (not the path) of a known_hosts file');
-  }
+  const { verifyHostKey, legacy = false, pinFlag = '--host-key' } = options;
   const pins = [options.hostKey ?? []].flat().map((pin) => readPin(crypto, pin));
-  const { entries, remarks } = await readFiles(crypto, target, [{ name: 'known_hosts', text }, ...files]);
+  const { entries, remarks } = await readFiles(crypto, target, [...givenKnownHosts(options), ...files]);
   const marked = (marker: string) => entries.filter((entry) => entry.marker === marker);
   const [authorities, revoked] = [marked('@cert-authority'), marked('@revoked')];
   // A line with no port serves if nothing else speaks of this one. It contradicts nothing: it may be another server's.
@@ -160,7 +168,9 @@ export async function loadTrust(
     check,
     anyType: pins.some(({ type }) => !type),
     order(algorithms) {
-      const byType = prefer(algorithms, ({ keyType }) => types.includes(keyType));
+      // Only a certificate shows whether its authority is revoked.
+      const ordered = revoked.length > 0 ? prefer(algorithms, isCertified) : algorithms;
+      const byType = prefer(ordered, ({ keyType }) => types.includes(keyType));
       return authorities.length > 0 ? prefer(byType, isCertified) : byType;
     },
   };

@@ -14,6 +14,14 @@ export function principalsOf(certificate: Certificate): string[] {
   return principals;
 }
 
+/** The authority's key and the algorithm of its signature, by name, since we may not implement them. */
+export function authorityOf({ authority, signature }: Certificate) {
+  const nameIn = (blob: Uint8Array): string => text.read(new Reader(blob, 'the certificate'));
+  const caType = nameIn(authority);
+  const caBits = /^(ssh-(rsa|dss|ed25519)$|ecdsa-sha2-nistp)/.test(caType) ? parsePublicKey(authority).bits : null;
+  return { caType, caBits, signature: nameIn(signature) };
+}
+
 /** Undefined if the authority's signature is bad. It throws where that cannot be told. */
 export async function signedWith(
   crypto: Primitives,

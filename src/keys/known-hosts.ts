@@ -22,23 +22,50 @@ export function knownHostName(host: string, port: number | null): string {
   return port === null || port === 22 ? host : `[${host}]:${port}`;
 }
 
-export async function findKnownHosts(
-  crypto: Primitives,
-  file: string,
-  host: string,
-  port: number | null,
-): Promise<KnownHost[]> {
-  const entries: KnownHost[] = [];
-  for (const [index, line] of file.split(/\r\n?|\n/).entries()) {
-    const [, marker = '', patterns, rest, type = ''] = /^\s*(?:(@\S*)\s+)?([^\s#@]\S*)\s+((\S+).*)/.exec(line) ?? [];
-    if (patterns === undefined || rest === undefined) continue;
-    const match = await matcherOf(crypto, patterns);
-    const exactly = match(knownHostName(host, port));
-    // A line that rules this port out gives it no trust by the way of the bare name.
-    const portless = exactly !== 'yes' && (exactly === 'no' || marker === '@revoked') && match(host) === 'yes';
-    if (exactly === 'yes' || portless) entries.push({ marker, type, key: tryParse(rest), portless, line: index + 1 });
+interface Line {
+  marker: string;
+  patterns: string;
+  type: string;
+  /** The type, the key and the comment. */
+  rest: string;
+  line: number;
+  match?: Awaited<ReturnType<typeof matcherOf>>;
+}
+
+/** A file that is parsed once, since a scan looks up thousands of hosts in it. */
+export class KnownHosts {
+  readonly #byName = new Map<string, Line[]>();
+  /** Lines with a hash or a wildcard must be tried on every name. */
+  readonly #others: Line[] = [];
+
+  constructor(file: string) {
+    for (const [index, text] of file.split(/\r\n?|\n/).entries()) {
+      const [, marker = '', patterns, rest, type = ''] = /^\s*(?:(@\S*)\s+)?([^\s#@]\S*)\s+((\S+).*)/.exec(text) ?? [];
+      if (patterns === undefined || rest === undefined) continue;
+      const line = { marker, patterns, type, rest, line: index + 1 };
+      if (/[|*?]/.test(patterns)) this.#others.push(line);
+      else for (const name of patterns.toLowerCase().split(',')) this.#byName.set(name, [...this.#named(name), line]);
+    }
   }
-  return entries;
+
+  #named(name: string): Line[] {
+    return this.#byName.get(name.toLowerCase()) ?? [];
+  }
+
+  async find(crypto: Primitives, host: string, port: number | null): Promise<KnownHost[]> {
+    const name = knownHostName(host, port);
+    const entries: KnownHost[] = [];
+    for (const candidate of new Set([...this.#named(name), ...this.#named(host), ...this.#others])) {
+      candidate.match ??= await matcherOf(crypto, candidate.patterns);
+      const { marker, type, rest, line, match } = candidate;
+      const exactly = match(name);
+      // A line that rules this port out gives it no trust by the way of the bare name.
+      const mayFallBack = name !== host && exactly !== 'yes' && (exactly === 'no' || marker === '@revoked');
+      const portless = mayFallBack && match(host) === 'yes';
+      if (exactly === 'yes' || portless) entries.push({ marker, type, key: tryParse(rest), portless, line });
+    }
+    return entries.sort((a, b) => a.line - b.line);
+  }
 }
 
 function tryParse(line: string): PublicKey | undefined {

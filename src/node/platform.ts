@@ -1,5 +1,5 @@
 import { type Attempt, type Dial, openWith, type Platform } from '../client/platform.js';
-import { invalidTarget, isAddress, type Target } from '../client/target.js';
+import { bracket, invalidTarget, isAddress, type Target } from '../client/target.js';
 import { messageOf, SshError } from '../common/error.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { type ResolveOptions, resolveHost } from './resolve.js';
@@ -54,5 +54,6 @@ async function throughProxy(target: Target, attempt: Attempt, options: NetworkOp
   const tunnelled = scope.onEnd(() => stream.close());
   await tunnel(stream, proxy, host, port);
   tunnelled();
+  stream.proxy = `socks5://${bracket(proxy.host)}:${proxy.port}`;
   return stream;
 }

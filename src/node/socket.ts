@@ -11,6 +11,8 @@ const HIGH_WATER = 256 * 1024;
 const scratch = new Uint8Array(HIGH_WATER);
 
 export class SocketStream implements ByteStream {
+  /** Set if the socket leads to a proxy, which is then the source that the server sees. */
+  proxy: string | undefined;
   readonly #socket: net.Socket;
   readonly #received = new ByteQueue();
   #paused = false;
@@ -41,7 +43,7 @@ export class SocketStream implements ByteStream {
   }
 
   get source(): string | undefined {
-    return this.#socket.localAddress;
+    return this.proxy ?? this.#socket.localAddress;
   }
 
   /** With a length, exactly that many bytes. */

@@ -15,7 +15,8 @@ import { certified, type Identity, identityOf, isKeyOf } from '../userauth/ident
 import { MAX_TRIES } from '../userauth/secrets.js';
 import type { Terminal } from './terminal.js';
 
-type Person = Pick<Terminal, 'warn' | 'ask'>;
+/** With `atOnce`, a passphrase is asked for before the key is needed. */
+type Person = Pick<Terminal, 'warn' | 'ask'> & { atOnce?: boolean };
 
 const DEFAULT_KEYS = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
 /** For its list of keys. An agent that hangs must not keep the files from being tried. */
@@ -63,7 +64,8 @@ async function unlock(path: string, file: KeyFile, { ask, warn }: Person): Promi
 
 /** Where the format allows, the passphrase is asked for only once the server has said that it takes the key. */
 async function fromFile(path: string, file: KeyFile, person: Person): Promise<Identity> {
-  if (!file.encrypted || !file.publicKey) return identityOf(nodeCrypto, await unlock(path, file, person));
+  if (!file.encrypted || !file.publicKey || person.atOnce)
+    return identityOf(nodeCrypto, await unlock(path, file, person));
   let unlocked: Promise<Signer> | undefined;
   const sign: Signer['sign'] = async (data, algorithm) => {
     unlocked ??= unlock(path, file, person);
@@ -135,4 +137,18 @@ export async function keyRings(named: string[], configured: string[], person: Pe
   const forSession: KeyRing = (binding) =>
     socket && binding && agent.length > 0 ? listAgent(socket, binding) : listing;
   return [...first, { ring: forSession }, ...usual.filter(({ inAgent }) => !inAgent)].map(({ ring }) => ring);
+}
+
+/** For a scan: the files of -i, unlocked before it starts, or else the agent's keys. No other file is read. */
+export async function scanKeyRing(named: string[], person: Person): Promise<KeyRing> {
+  const socket = process.env.SSH_AUTH_SOCK;
+  const agent = socket ? await listAgent(socket).catch(() => []) : [];
+  if (named.length === 0 && socket && agent.length > 0) return (binding) => listAgent(socket, binding);
+  if (named.length === 0) throw new RangeError('--login needs a key: give -i FILE, or add one to the agent');
+  const identities: Identity[] = [];
+  for (const { problem, ring } of named.map((path) => keyAt(path, agent, { ...person, atOnce: true }))) {
+    if (problem) throw problem;
+    identities.push(...(await ring()));
+  }
+  return async () => identities;
 }

@@ -51,7 +51,11 @@ function questions(target: string, ask: Ask, { show }: Terminal): ConnectOptions
 }
 
 /** Under a pin, the files that were not asked for can still revoke a key, and do nothing else. */
-async function knownHostsFiles(path: string | undefined, pinned: boolean, warn: Warn): Promise<KnownHostsFile[]> {
+export async function knownHostsFiles(
+  path: string | undefined,
+  pinned: boolean,
+  warn: Warn,
+): Promise<KnownHostsFile[]> {
   const usual = await readKnownHosts([...(path === undefined ? userFiles() : []), ...systemFiles()]);
   for (const { name, problem } of usual) if (problem) warn(`skipping ${name}: ${problem}`);
   const named = path === undefined ? [] : [{ name: path, text: readText(path) }];

@@ -1,97 +1,185 @@
-// What an auditor should know of a server. audit/advice.ts has each finding's meaning, severity and fix.
+// The table of findings: each one's severity, its rule, and the evidence that the rule needs.
+// audit/advice.ts has the other entry of each finding. The policy, diff and the report follow from these two.
 
 import { isPostQuantum } from '../kex/methods.js';
-import { CERTIFICATE_SUFFIX, type HostKeySummary } from '../keys/public-key.js';
-import type { Offered } from '../transport/facts.js';
+import { CERTIFICATE_SUFFIX } from '../keys/public-key.js';
 import { asksForPassword } from '../userauth/password-prompt.js';
-import type { Finding, HostKeyEntry, ProbeRecord } from './record.js';
+import { type Answer, type Evidence, type HostKeyCheck, type HostKeyEntry, keysOf, type StepName } from './evidence.js';
+import * as weak from './weakness.js';
 
-// Algorithms are judged by name, since servers offer weak ones that we do not implement.
-const DSA = /(^|-)ds[sa](\d|-|@|$)/;
-/** Oakley group 2, of 1024 bits, with or without GSSAPI (RFC 4253 §8.1, RFC 4462 §2.3). */
-const GROUP_1 = /-group1-/;
-/** Broken hashes and modes, RC4, and ciphers with a block of 64 bits (RFC 4344 §6.2). */
-const BROKEN = /sha1|md5|ripemd|cbc|ecb|arcfour|^(3?des|blowfish|cast128|idea|acss)|^none$/;
-/** RSA signs with SHA-1 unless the name says otherwise. */
-const RSA_SHA1 = /(ssh|sign)-rsa(?!-sha[2-5])/;
-/** Curves of 163 and 192 bits, by name and by OID (RFC 5656 §10.2). */
-const SMALL_CURVE = /-(nistk163|nistp192|1\.3\.132\.0\.1|1\.2\.840\.10045\.3\.1\.1)(-|$)/;
-const LEGACY = new RegExp([BROKEN, DSA, RSA_SHA1, GROUP_1, SMALL_CURVE].map(({ source }) => source).join('|'), 'i');
+export const SEVERITIES = ['critical', 'high', 'medium', 'low'] as const;
 
-const MIN_BITS = 2048;
+/** What shows a finding. It is empty if the probe looked and saw nothing, and undefined if the probe could not look. */
+export type Indicator = string[] | undefined;
 
-export const isLegacy = (name: string): boolean => LEGACY.test(name);
-export const isDsa = (name: string): boolean => DSA.test(name);
-export const isGroup1 = (name: string): boolean => GROUP_1.test(name);
-export const isSmallGroup = (bits = MIN_BITS): boolean => bits < MIN_BITS;
-export const isShortRsa = ({ type, bits }: HostKeySummary): boolean => type.startsWith('ssh-rsa') && bits < MIN_BITS;
-
-export function isExpired({ certificate }: HostKeyEntry, now: string): boolean {
-  return !!certificate?.validBefore && Date.parse(certificate.validBefore) <= Date.parse(now);
+export interface Rule {
+  severity: (typeof SEVERITIES)[number];
+  /** The option without which an indicator may be undefined. */
+  needs?: StepName;
+  /** An indicator for each place in which the finding can show, such as each user that was asked. */
+  check(evidence: Evidence): Record<string, Indicator>;
 }
 
-/** One RSA or DSA key signs under several names (RFC 8332 §3). */
-export function keyTypeOf(algorithm: string): string {
-  return algorithm.replace(/^(ssh-)?rsa-sha2-\d+/, 'ssh-rsa').replace(/-sha\d+@ssh\.com$/, '');
+const when = (found: unknown, what: string): string[] => (found ? [what] : []);
+
+function forEachUser(look: (answer: Answer, methods: string[]) => Indicator): Rule['check'] {
+  const at = (answer: Answer): Indicator => (answer.methods ? look(answer, answer.methods) : undefined);
+  return (evidence) => ({ user: at(evidence), ...(evidence.otherUsers && { otherUsers: at(evidence.otherUsers) }) });
 }
 
-/** Every host key that the probe saw. */
-export function keysOf({ hostKey, hostKeys }: ProbeRecord): HostKeyEntry[] {
-  return hostKeys ?? (hostKey ? [{ ...hostKey, certificate: null }] : []);
+const offers = (method: string): Rule['check'] =>
+  forEachUser(({ user }, methods) => when(methods.includes(method), `offered to ${user}`));
+
+/** Keys can be cleared only if every offered type that `matters` was fetched. */
+function amongKeys(evidence: Evidence, matters: RegExp, look: (key: HostKeyEntry) => Indicator): Indicator {
+  const keys = keysOf(evidence).filter(({ type }) => matters.test(type));
+  const results = keys.map(look);
+  const found = results.flatMap((result) => result ?? []);
+  const unseen = evidence.offered?.hostKey
+    .map(weak.keyTypeOf)
+    .some((name) => matters.test(name) && !keys.some(({ type }) => type === name));
+  return found.length > 0 || (unseen === false && !results.includes(undefined)) ? found : undefined;
 }
 
-/** CVE-2023-48795 works on ChaCha20-Poly1305, and on CBC with encrypt-then-MAC, unless kex is strict. */
-export function terrapinCiphers({ kex, cipher, mac }: Offered): string[] {
-  if (kex.some((name) => name.startsWith('kex-strict-s'))) return [];
-  const etm = mac.some((name) => name.includes('-etm@'));
-  return cipher.filter((name) => name.startsWith('chacha20-poly1305') || (etm && name.includes('cbc')));
+function forCertificates(look: (key: HostKeyEntry, now: string) => Indicator): Rule['check'] {
+  const certified = new RegExp(CERTIFICATE_SUFFIX);
+  return (evidence) => ({ certificates: amongKeys(evidence, certified, (key) => look(key, evidence.startedAt)) });
 }
 
-/** One way in which a finding shows itself: it does, it does not, or the probe could not see. */
-export type Sign = boolean | undefined;
-
-/** `admitted` is whether the server let us in with no credential. */
-export function signsOf(record: ProbeRecord, admitted = record.findings.includes('none')): Record<Finding, Sign[]> {
-  const { methods, prompts, version, offered, hostKey, negotiated, startedAt } = record;
-  const interactive = methods?.includes('keyboard-interactive');
-  /** No, unless the server has questions that were not read. */
-  const noQuestion = prompts || interactive === false ? false : undefined;
-  const keys = keysOf(record);
-  /** No, unless a key of such a type was offered and not seen. */
-  const noKey = (matters: (type: string) => boolean): Sign => {
-    const unseen = (name: string): boolean => matters(name) && !keys.some(({ type }) => type === name);
-    return offered?.hostKey.map(keyTypeOf).some(unseen) === false ? false : undefined;
-  };
-  const hasRsa = keys.some(({ type }) => type.startsWith('ssh-rsa'));
+function hostKeyIs(result: HostKeyCheck['result'], severity: Rule['severity']): Rule {
   return {
-    none: [methods?.includes('none'), (admitted && interactive) || noQuestion],
-    password: [methods?.includes('password')],
-    'keyboard-interactive': [interactive],
-    'password-prompt': [prompts?.some(({ text }) => asksForPassword(text)) || noQuestion],
-    ssh1: [version?.startsWith('SSH-1.')],
-    'legacy-algorithms': [
-      offered
-        ? [offered.kex, offered.hostKey, offered.cipher, offered.mac].some((list) => list.some(isLegacy))
-        : undefined,
-    ],
-    'weak-host-key': [
-      offered?.hostKey.some(isDsa),
-      hasRsa ? keys.some(isShortRsa) : noKey((type) => type.startsWith('ssh-rsa')),
-    ],
-    'expired-host-certificate': [
-      keys.some((key) => isExpired(key, startedAt)) || noKey((type) => type.endsWith(CERTIFICATE_SUFFIX)),
-    ],
-    'weak-dh-group': [
-      offered?.kex.some(isGroup1),
-      isSmallGroup(negotiated?.groupBits) || (hostKey ? false : undefined),
-    ],
-    'signature-mismatch': [hostKey ? !!negotiated?.signature : undefined],
-    terrapin: [offered ? terrapinCiphers(offered).length > 0 : undefined],
-    'no-post-quantum-kex': [offered ? !offered.kex.some(isPostQuantum) : undefined],
+    severity,
+    needs: 'checkHostKeys',
+    check: ({ hostKeyCheck: key }) => ({
+      key: key ? when(key.result === result, `${key.type} ${key.fingerprint}`) : undefined,
+    }),
   };
 }
 
-export function findingsOf(record: ProbeRecord, admitted?: boolean): Finding[] {
-  const signs = signsOf(record, admitted);
-  return (Object.keys(signs) as Finding[]).filter((name) => signs[name].includes(true));
+const TABLE = {
+  none: {
+    severity: 'critical',
+    check(evidence) {
+      const admits = ({ admitted, prompts, methods, user }: Answer, place: string) =>
+        (admitted || prompts || methods?.includes('keyboard-interactive') === false) && {
+          [place]: when(admitted, `${user} was let in through another method`),
+        };
+      const { otherUsers } = evidence;
+      return {
+        ...offers('none')(evidence),
+        ...admits(evidence, 'admitted'),
+        ...(otherUsers && admits(otherUsers, 'othersAdmitted')),
+      };
+    },
+  },
+  password: { severity: 'high', check: offers('password') },
+  'keyboard-interactive': { severity: 'medium', check: offers('keyboard-interactive') },
+  'password-prompt': {
+    severity: 'high',
+    needs: 'prompts',
+    check: forEachUser(({ prompts, user }, methods) => {
+      if (!prompts) return methods.includes('keyboard-interactive') ? undefined : [];
+      return when(
+        prompts.some(({ text }) => asksForPassword(text)),
+        `asked of ${user}`,
+      );
+    }),
+  },
+  ssh1: {
+    severity: 'high',
+    check: ({ version }) => ({ version: version ? when(version.startsWith('SSH-1.'), version) : undefined }),
+  },
+  'legacy-algorithms': {
+    severity: 'low',
+    check: ({ offered }) => ({ offered: offered ? weak.legacyAlgorithms(offered) : undefined }),
+  },
+  'weak-host-key': {
+    severity: 'high',
+    needs: 'allKeys',
+    check: (evidence) => ({
+      dsa: evidence.offered?.hostKey.filter(weak.isDsa),
+      rsa: amongKeys(evidence, /^ssh-rsa/, (key) => when(weak.isShortRsa(key), `${key.type} of ${key.bits} bits`)),
+    }),
+  },
+  'expired-host-certificate': {
+    severity: 'medium',
+    needs: 'allKeys',
+    check: forCertificates((key, now) => when(weak.isExpired(key, now), key.type)),
+  },
+  'expiring-host-certificate': {
+    severity: 'low',
+    needs: 'allKeys',
+    check: forCertificates((key, now) => when(weak.isExpiring(key, now), key.type)),
+  },
+  'weak-host-certificate': {
+    severity: 'high',
+    needs: 'allKeys',
+    check: forCertificates(({ certificate }) => (certificate ? weak.certificateFlaws(certificate) : undefined)),
+  },
+  'weak-dh-group': {
+    severity: 'high',
+    needs: 'groupExchange',
+    check({ offered, negotiated, smallestGroupBits }) {
+      const bits = smallestGroupBits ?? negotiated?.groupBits;
+      const small = when(weak.isSmallGroup(bits), `a group of ${bits} bits`);
+      const known = small.length > 0 || smallestGroupBits || offered?.kex.some(weak.isGroupExchange) === false;
+      return { fixed: offered?.kex.filter(weak.isGroup1), exchanged: known ? small : undefined };
+    },
+  },
+  'signature-mismatch': {
+    severity: 'medium',
+    check: ({ hostKey, negotiated }) => ({
+      signature: hostKey
+        ? when(negotiated?.signature, `${negotiated?.signature} for ${negotiated?.hostKey}`)
+        : undefined,
+    }),
+  },
+  terrapin: {
+    severity: 'medium',
+    check: ({ offered }) => ({ offered: offered ? weak.terrapinCiphers(offered) : undefined }),
+  },
+  'no-post-quantum-kex': {
+    severity: 'low',
+    check: ({ offered }) => ({
+      offered: offered ? when(!offered.kex.some(isPostQuantum), 'classic methods only') : undefined,
+    }),
+  },
+  'key-accepted': {
+    severity: 'high',
+    needs: 'tryKeys',
+    check({ triedKeys }) {
+      if (!triedKeys) return { keys: undefined };
+      const indicators = triedKeys.map(({ fingerprint, comment, accepted }): [string, Indicator] => [
+        fingerprint,
+        accepted === null ? undefined : when(accepted, comment || fingerprint),
+      ]);
+      return Object.fromEntries(indicators);
+    },
+  },
+  'single-factor': {
+    severity: 'medium',
+    needs: 'login',
+    check: ({ afterKey, user }) => ({
+      login: afterKey ? when(!afterKey.partialSuccess, `a key alone logged ${user} in`) : undefined,
+    }),
+  },
+  'host-key-mismatch': hostKeyIs('mismatch', 'critical'),
+  'host-key-revoked': hostKeyIs('revoked', 'critical'),
+  'host-key-unknown': hostKeyIs('unknown', 'medium'),
+} satisfies Record<string, Rule>;
+
+export type Finding = keyof typeof TABLE;
+
+export const RULES: Record<Finding, Rule> = TABLE;
+export const FINDINGS = Object.keys(TABLE) as Finding[];
+
+export const isFinding = (name: string): name is Finding => Object.hasOwn(TABLE, name);
+
+/** What in the evidence shows the finding. */
+export function shownBy(finding: Finding, evidence: Evidence): string[] {
+  return Object.values(RULES[finding].check(evidence)).flatMap((indicator) => indicator ?? []);
+}
+
+export function findingsOf(evidence: Evidence): Finding[] {
+  return FINDINGS.filter((name) => Object.values(RULES[name].check(evidence)).some((shown) => shown?.length));
 }

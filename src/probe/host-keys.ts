@@ -1,22 +1,26 @@
-// Every host key of a server. A key exchange proves one key, so each other type takes a connection of its own,
-// which ends after the signature check.
+// The steps that need only a key exchange: every host key, and the smallest Diffie-Hellman group.
+// Each of their connections ends after the signature check, before a user is named.
 
 import { SshError } from '../common/error.js';
 import type { Primitives } from '../crypto/primitives.js';
-import { principalsOf, signedWith } from '../keys/host-certificate.js';
+import { authorityOf, principalsOf, signedWith } from '../keys/host-certificate.js';
 import { CERTIFICATE_SUFFIX, fingerprint, type PublicKey, summariseKey } from '../keys/public-key.js';
+import type { Facts } from '../transport/facts.js';
 import type { Offer } from '../transport/offer.js';
+import { toBase64 } from '../wire/bytes.js';
 import { NewKeys } from '../wire/transport-messages.js';
 import type { Connect } from './connection.js';
-import { keyTypeOf } from './findings.js';
-import type { HostKeyEntry, ProbeRecord } from './record.js';
+import type { HostKeyEntry } from './evidence.js';
+import type { ProbeRecord } from './record.js';
+import type { Probe, Step } from './steps.js';
+import { isGroupExchange, keyTypeOf } from './weakness.js';
 
-/** After one of these, a further connection would fare no better, and might add to a penalty. */
-const FINAL = ['throttled', 'aborted'];
 /** The end of the year 9999. A later time means "for ever". */
 const LAST_SECOND = 253402300799n;
+/** The least that a client may ask for (RFC 4419 §3). */
+const SMALLEST_GROUP_BITS = 1024;
 
-const typeOf = ({ type, certificate }: PublicKey): string => (certificate ? type + CERTIFICATE_SUFFIX : type);
+export const typeOf = ({ type, certificate }: PublicKey): string => (certificate ? type + CERTIFICATE_SUFFIX : type);
 const timeOf = (seconds: bigint): string =>
   new Date(Number(seconds < LAST_SECOND ? seconds : LAST_SECOND) * 1000).toISOString();
 
@@ -30,42 +34,66 @@ async function describe(crypto: Primitives, key: PublicKey): Promise<HostKeyEntr
     principals: principalsOf(key.certificate),
     validAfter: validAfter === 0n ? null : timeOf(validAfter),
     validBefore: validBefore > LAST_SECOND ? null : timeOf(validBefore),
+    ...authorityOf(key.certificate),
   };
   return { ...summary, certificate };
 }
 
-async function fetchKey(type: string, offer: Offer, connect: Connect): Promise<PublicKey> {
-  const { session, fault } = await connect(offer, async (each) => void (await each.expect([NewKeys])));
-  const key = session?.transport.facts.hostKey;
-  if (key && typeOf(key) === type) return key;
-  throw key ? new SshError('protocol', `the server agreed on ${type} and sent ${typeOf(key)}`) : fault;
+/** Adds a key that the server proved to `publicKeys`, if the record has that field. */
+export function notePublicKey({ publicKeys }: ProbeRecord, { type, blob }: PublicKey): void {
+  if (!publicKeys) return;
+  const line = `${type} ${toBase64(blob)}`;
+  if (!publicKeys.includes(line)) publicKeys.push(line);
 }
 
-/** `first` is the key that the probe's own connection proved, with this `offer`, and `algorithms` what the server offered. */
-export async function allHostKeys(
-  crypto: Primitives,
-  first: PublicKey,
-  algorithms: string[],
-  offer: Offer,
-  connect: Connect,
-): Promise<Pick<ProbeRecord, 'hostKeys' | 'hostKeyErrors'>> {
-  const hostKeys: HostKeyEntry[] = [];
-  const hostKeyErrors: ProbeRecord['hostKeyErrors'] = [];
-  let final: SshError | undefined;
-  // "null" is no key: it goes with GSSAPI (RFC 4462 §5).
-  for (const type of new Set([typeOf(first), ...algorithms.filter((name) => name && name !== 'null').map(keyTypeOf)])) {
-    const hostKey = offer.hostKey.filter(({ name }) => keyTypeOf(name) === type && algorithms.includes(name));
-    try {
-      if (final) throw final;
-      if (type === typeOf(first)) hostKeys.push(await describe(crypto, first));
-      else if (hostKey.length > 0)
-        hostKeys.push(await describe(crypto, await fetchKey(type, { ...offer, hostKey }, connect)));
-      else throw new SshError('no-common-algorithm', 'sshprobe cannot check a signature of this type here');
-    } catch (error) {
-      if (!(error instanceof SshError)) throw error;
-      hostKeyErrors.push({ type, code: error.code, message: error.message });
-      if (FINAL.includes(error.code)) final = error;
-    }
-  }
-  return hostKeyErrors.length > 0 ? { hostKeys, hostKeyErrors } : { hostKeys };
+export async function exchangeKeys(connect: Connect, offer: Offer): Promise<Facts & { hostKey: PublicKey }> {
+  const { session, fault } = await connect(offer, async (each) => void (await each.expect([NewKeys])));
+  const facts = session?.transport.facts;
+  if (!facts?.hostKey) throw fault;
+  return { ...facts, hostKey: facts.hostKey };
 }
+
+async function fetchKey(type: string, { offer, record, connect }: Probe): Promise<PublicKey> {
+  const hostKey = offer.hostKey.filter(
+    ({ name }) => keyTypeOf(name) === type && record.offered?.hostKey.includes(name),
+  );
+  if (hostKey.length === 0)
+    throw new SshError('no-common-algorithm', 'sshprobe cannot check a signature of this type here');
+  const key = (await exchangeKeys(connect, { ...offer, hostKey })).hostKey;
+  if (typeOf(key) !== type) throw new SshError('protocol', `the server agreed on ${type} and sent ${typeOf(key)}`);
+  return key;
+}
+
+/** A key exchange proves one key, so each other type takes a connection of its own. */
+export const allKeysStep: Step = {
+  name: 'allKeys',
+  async run(probe) {
+    const { crypto, record, hostKey: first } = probe;
+    // "null" is no key: it goes with GSSAPI (RFC 4462 §5).
+    const offered = record.offered?.hostKey.filter((name) => name && name !== 'null') ?? [];
+    record.hostKeys = [];
+    for (const type of new Set([typeOf(first), ...offered.map(keyTypeOf)])) {
+      try {
+        const key = type === typeOf(first) ? first : await fetchKey(type, probe);
+        record.hostKeys.push(await describe(crypto, key));
+        notePublicKey(record, key);
+      } catch (error) {
+        if (!(error instanceof SshError)) throw error;
+        record.hostKeyErrors ??= [];
+        record.hostKeyErrors.push({ type, code: error.code, message: error.message });
+      }
+    }
+  },
+};
+
+export const groupExchangeStep: Step = {
+  name: 'groupExchange',
+  async run({ record, offer, connect }) {
+    const offered = record.offered?.kex.filter(isGroupExchange) ?? [];
+    if (offered.length === 0) return;
+    const kex = offer.kex.filter(({ name }) => offered.includes(name));
+    if (kex.length === 0) throw new SshError('no-common-algorithm', 'sshprobe lacks this kind of group exchange');
+    const { negotiated } = await exchangeKeys(connect, { ...offer, kex, preferredGroupBits: SMALLEST_GROUP_BITS });
+    record.smallestGroupBits = negotiated?.groupBits;
+  },
+};

@@ -1,31 +1,75 @@
 // A probe: connect, exchange keys, ask with "none", hang up. No credential is sent and no channel opened.
+// Options add steps, which make further connections.
 
-import type { Platform } from '../client/platform.js';
+import type { LoginPlatform } from '../client/connect.js';
 import { Session, type SessionOptions } from '../client/session.js';
 import { parseTarget, type Target } from '../client/target.js';
 import { SshError } from '../common/error.js';
-import { type Scope, within } from '../common/scope.js';
+import { within } from '../common/scope.js';
 import type { Primitives } from '../crypto/primitives.js';
+import { type AuthorizedKey, readAuthorizedKeys } from '../keys/authorized-keys.js';
 import { summariseKey } from '../keys/public-key.js';
 import { type Offer, probeOffer } from '../transport/offer.js';
-import { askNone, askPrompts, Dialogue, offeredMethods } from '../userauth/none.js';
-import { type Connect, type ConnectionResult, runConnection, type Work } from './connection.js';
+import { decodeText } from '../wire/text.js';
+import { type AccessOptions, accessSteps } from './access.js';
+import { ask, newAnswer, otherUsersStep } from './ask.js';
+import { type Connect, runConnection, type Work } from './connection.js';
 import { findingsOf } from './findings.js';
-import { allHostKeys } from './host-keys.js';
+import { allKeysStep, groupExchangeStep, notePublicKey } from './host-keys.js';
+import { paced } from './pacing.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult } from './record.js';
+import { noteStepError, runSteps, type Step } from './steps.js';
+import { tryKeysStep } from './try-keys.js';
 
-export interface ProbeOptions extends SessionOptions {
+export interface ProbeOptions extends SessionOptions, AccessOptions {
   /** Start keyboard-interactive where it is offered, and record its prompts. None is answered. */
   prompts?: boolean;
-  /** Fetch every host key, with one more connection for each other type. */
+  /** Also ask as a user that does not exist, which shows the settings outside the server's `Match` blocks. */
+  otherUsers?: boolean;
+  /** Fetch every host key, with one more connection for each other type. This includes `groupExchange`. */
   allKeys?: boolean;
+  /** Ask for the smallest Diffie-Hellman group, where the server offers a group exchange. */
+  groupExchange?: boolean;
+  /** Ask whether these keys are authorised. Each is the text of a `.pub` or authorized_keys file. */
+  tryKeys?: string | Uint8Array | readonly (string | Uint8Array)[];
+}
+
+/** What an entry point prepares once, for all its probes. */
+export interface Prepared {
+  steps: Step[];
+  /** Keep the proved keys in the record. */
+  publicKeys?: boolean;
 }
 
 export const PROBE_TIMEOUT = 5000;
 /** Of the banners, the record keeps this many characters. */
 const MAX_BANNER = 65536;
 
-export async function probeText(platform: Platform, text: string, options: ProbeOptions): Promise<ProbeResult> {
+function readTriedKeys(crypto: Primitives, files: ProbeOptions['tryKeys']): AuthorizedKey[] {
+  return [files ?? []]
+    .flat()
+    .flatMap((file, index) =>
+      readAuthorizedKeys(crypto, typeof file === 'string' ? file : decodeText(file), `tryKeys[${index}]`),
+    );
+}
+
+export async function stepsFor(
+  platform: Omit<LoginPlatform, 'open'>,
+  options: Omit<ProbeOptions, 'user' | 'port'>,
+): Promise<Step[]> {
+  const { otherUsers, allKeys, groupExchange, tryKeys } = options;
+  const keys = readTriedKeys(platform.crypto, tryKeys);
+  return [
+    ...(otherUsers ? [otherUsersStep(options)] : []),
+    ...(keys.length > 0 ? [tryKeysStep(keys)] : []),
+    ...(await accessSteps(platform, options)),
+    ...(allKeys ? [allKeysStep] : []),
+    ...(allKeys || groupExchange ? [groupExchangeStep] : []),
+  ];
+}
+
+export async function probeText(platform: LoginPlatform, text: string, options: ProbeOptions): Promise<ProbeResult> {
+  const prepared = { ...options, steps: await stepsFor(platform, options), publicKeys: false };
   let target: Target;
   try {
     target = parseTarget(text, options);
@@ -34,13 +78,9 @@ export async function probeText(platform: Platform, text: string, options: Probe
     return failed(newRecord(text), error);
   }
   const { timeout = PROBE_TIMEOUT, signal } = options;
-  return within({ timeout, signal }, (whole) =>
-    probeTarget(platform.crypto, text, target, options, (offer, work, answered) => {
-      const once = (scope: Scope): Promise<ConnectionResult> =>
-        runConnection(new Session(platform, options, offer, scope), target, work);
-      return answered ? once(whole) : within({ timeout, signal }, once);
-    }),
-  );
+  const connect: Connect = (offer, work) =>
+    within({ timeout, signal }, (scope) => runConnection(new Session(platform, options, offer, scope), target, work));
+  return probeTarget(platform.crypto, text, target, prepared, paced(connect, signal));
 }
 
 export function methodsOf({ record, fault }: ProbeResult): string[] {
@@ -52,45 +92,39 @@ export async function probeTarget(
   crypto: Primitives,
   label: string,
   target: Target,
-  options: ProbeOptions,
+  options: ProbeOptions & Prepared,
   connect: Connect,
   offer: Offer = probeOffer(crypto),
 ): Promise<ProbeResult> {
-  const answer: Answer = {};
-  const work: Work = (session) => ask(session, target.user, options, answer);
+  const answer = newAnswer(target.user);
+  let banner: string | null = null;
+  const work: Work = (session) => {
+    banner = null;
+    return ask(session, answer, options, (text) => {
+      banner = ((banner ?? '') + text).slice(0, MAX_BANNER);
+    });
+  };
   const { session, address, fault, started, durationMs } = await connect(offer, work, () => !!answer.methods);
   const second = fault && session?.transport.secondOffer;
   if (second) return probeTarget(crypto, label, target, options, connect, second);
 
-  const { admitted = false, ...learned } = answer;
-  const record = Object.assign(newRecord(label, target, started), learned, { address });
-  if (session) recordFacts(record, session, crypto);
-  const key = options.allKeys && session?.transport.facts.hostKey;
-  if (key) Object.assign(record, await allHostKeys(crypto, key, record.offered?.hostKey ?? [], offer, connect));
+  const record = Object.assign(newRecord(label, target, started), answer, { address, banner });
   record.durationMs = Math.round(durationMs);
-  if (session) record.findings = findingsOf(record, admitted);
-  // A fault while asking for prompts does not take the answer away. It leaves `prompts` unknown.
-  return fault && !record.methods ? failed(record, fault) : { record };
-}
+  if (answer.methods) record.status = 'ok';
+  // A fault while asking for prompts does not take the list of methods away.
+  if (fault && answer.methods) noteStepError(record, 'prompts', fault);
+  const result = fault && !answer.methods ? failed(record, fault) : { record };
+  if (!session) return result;
 
-/** It is filled in step by step, so that a fault loses nothing. */
-type Answer = Partial<Pick<ProbeRecord, 'status' | 'methods' | 'partialSuccess' | 'banner' | 'prompts'>> & {
-  admitted?: boolean;
-};
-
-async function ask(session: Session, user: string, options: ProbeOptions, answer: Answer): Promise<void> {
-  let banner = '';
-  const dialogue = new Dialogue(session, user, (text) => {
-    answer.banner = banner = (banner + text).slice(0, MAX_BANNER);
-  });
-  const verdict = await askNone(dialogue, options.waitForServer);
-  answer.admitted = verdict.kind === 'USERAUTH_SUCCESS';
-  answer.methods = verdict.kind === 'USERAUTH_SUCCESS' ? ['none'] : offeredMethods(verdict);
-  answer.partialSuccess = verdict.kind === 'USERAUTH_FAILURE' && verdict.partialSuccess;
-  answer.status = 'ok';
-  if (options.prompts && answer.methods.includes('keyboard-interactive')) {
-    Object.assign(answer, await askPrompts(dialogue));
+  recordFacts(record, session, crypto);
+  const { hostKey } = session.transport.facts;
+  if (hostKey) {
+    if (options.publicKeys) record.publicKeys = [];
+    notePublicKey(record, hostKey);
+    await runSteps(options.steps, { crypto, target, record, offer, hostKey, connect });
   }
+  if (record.version) record.findings = findingsOf(record);
+  return result;
 }
 
 function recordFacts(record: ProbeRecord, session: Session, crypto: Primitives): void {
@@ -101,4 +135,5 @@ function recordFacts(record: ProbeRecord, session: Session, crypto: Primitives):
   record.negotiated = negotiated;
   record.offered = offered;
   record.extensions = extensions ? Object.fromEntries(extensions) : record.methods && {};
+  if (session.source) record.source = session.source;
 }

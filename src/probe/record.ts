@@ -1,73 +1,61 @@
 // The result of a probe. record.schema.json describes the same shape, and saved files depend on it.
 
 import type { Target } from '../client/target.js';
-import type { ErrorCode, Phase, SshError } from '../common/error.js';
-import type { HostKeySummary } from '../keys/public-key.js';
-import type { Negotiated, Offered } from '../transport/facts.js';
-import type { Prompt } from '../userauth/none.js';
+import type { SshError } from '../common/error.js';
+import type { Evidence } from './evidence.js';
+import type { Finding } from './findings.js';
 
-export const FINDINGS = [
-  'none',
-  'password',
-  'keyboard-interactive',
-  'password-prompt',
-  'ssh1',
-  'legacy-algorithms',
-  'weak-host-key',
-  'expired-host-certificate',
-  'weak-dh-group',
-  'signature-mismatch',
-  'terrapin',
-  'no-post-quantum-kex',
-] as const;
+export type { Finding };
 
-export type Finding = (typeof FINDINGS)[number];
-
-/** The times are in ISO 8601, or null where the certificate sets no bound. */
-export interface CertificateSummary {
-  /** The fingerprint of the authority's key. */
-  ca: string;
-  /** Whether that authority's signature is good. */
-  verified: boolean;
-  principals: string[];
-  validAfter: string | null;
-  validBefore: string | null;
-}
-
-/** A certificate has a type of its own, and the size and fingerprint of the key inside it. */
-export interface HostKeyEntry extends HostKeySummary {
-  certificate: CertificateSummary | null;
-}
-
-export interface ProbeRecord {
+export interface ProbeRecord extends Evidence {
   schema: 1;
   target: string;
   host: string | null;
   address: string | null;
   port: number | null;
-  user: string | null;
   status: 'ok' | 'error';
-  methods: string[] | null;
-  partialSuccess: boolean | null;
-  error: { code: ErrorCode; phase: Phase; message: string } | null;
-  version: string | null;
   preamble: string[];
   banner: string | null;
-  prompts: Prompt[] | null;
-  hostKey: HostKeySummary | null;
-  hostKeys: HostKeyEntry[] | null;
-  /** Only if some type of key was offered and could not be fetched. */
-  hostKeyErrors?: { type: string; code: ErrorCode; message: string }[];
-  negotiated: Negotiated | null;
-  offered: Offered | null;
   extensions: Record<string, string> | null;
   findings: Finding[];
-  startedAt: string;
   durationMs: number;
+  /** Where the probe came from, if that is known: a local address, or the proxy or jump host. */
+  source?: string;
+  /** Only if the name has addresses that this probe did not use. */
+  otherAddresses?: string[];
   /** Only for an address of a block or range, at which there may be no machine. */
   swept?: true;
   /** Only if nothing answered, and the network or this machine may be to blame. A host may be there. */
   inDoubt?: true;
+  /** @internal The plain keys that the host proved, for the known-hosts format. */
+  publicKeys?: string[];
+  /** Only in the command's output. */
+  scan?: ScanMark;
+}
+
+/** A record's place in its scan. From these, a reader can tell whether it has the whole scan. */
+export interface ScanMark {
+  /** Random. A resumed scan keeps it. */
+  id: string;
+  /** Counts the scan's records from 0. */
+  index: number;
+  shard?: { index: number; count: number };
+  /** Only if --answered left records out. */
+  filtered?: true;
+  /** Only on the last record of a scan that finished. */
+  end?: ScanEnd;
+}
+
+export interface ScanEnd {
+  /** Targets that were excluded. */
+  excluded?: number;
+  /** Unchecked hosts whose records --answered left out. */
+  omitted?: number;
+  /** Records of an interrupted run whose targets were not in the list that it was resumed with. */
+  unlisted?: number;
+  /** A digest of the list that all shards share, and the shards that got no target. */
+  shards?: { list: string; empty: number[] };
+  sweep?: SweepSummary;
 }
 
 /** How well a sweep of blocks and ranges checked its own result. */

@@ -2,7 +2,7 @@
 
 import { ADVICE, fixFor } from '../audit/advice.js';
 import { counted, number } from '../common/text.js';
-import type { Finding } from '../probe/record.js';
+import { type Finding, RULES, shownBy } from '../probe/findings.js';
 import { byName, groupBy, type Host, type Probe } from './fleet.js';
 import { softwareOf } from './formats.js';
 import { type Content, clip, html, prose, some } from './markup.js';
@@ -11,6 +11,9 @@ import { type Content, clip, html, prose, some } from './markup.js';
 const SHOWN = { hosts: 12, fixes: 3, keys: 8 };
 
 const CAUSES: Record<string, string> = {
+  'in doubt':
+    'Nothing answered, but the network or the scanning machine may be the cause. `--resume` tries these again.',
+  'other users': 'It answered for the named user, but not for a user that does not exist.',
   'invalid-target': 'The line of the list cannot be read.',
   dns: 'The name has no address.',
   refused: 'Nothing listens on the port.',
@@ -19,7 +22,7 @@ const CAUSES: Record<string, string> = {
   timeout: 'No answer came in time. Try a longer `--timeout`, or `--retries`.',
   closed: 'The server hung up. It may be blocking this address.',
   throttled: 'The server is turning connections away for now. Try again later, or with `--retries`.',
-  'not-ssh': 'Something else than SSH listens on the port.',
+  'not-ssh': 'Something other than SSH listens on the port.',
   'ssh1-only': 'It speaks only SSH-1.',
   'no-common-algorithm': 'It has no algorithm in common with sshprobe.',
   unsupported: "The scanning machine's cryptography failed at an algorithm.",
@@ -35,16 +38,19 @@ function folded<T>(items: T[], limit: number, what: string, show: (items: T[]) =
   return [show(items.slice(0, limit)), html`<details>${summary}${show(items.slice(limit))}</details>`];
 }
 
-function names(hosts: Host[]): Content {
+/** Some hosts, beside what is said of them. */
+export function hostGroup(hosts: Host[], label: Content, text: Content): Content {
   const list = (part: string[]): Content => html`<p class="names">${part.join(', ')}</p>`;
-  return folded(hosts.map(({ name }) => clip(name)).sort(byName), SHOWN.hosts, 'hosts', list);
+  const names = folded(hosts.map(({ name }) => clip(name)).sort(byName), SHOWN.hosts, 'hosts', list);
+  return html`<div class="group"><div><h4>${counted(hosts.length, 'host')} <span>${label}</span></h4>
+${names}</div><div>${text}</div></div>\n`;
 }
 
 function fixes(finding: Finding, hosts: Host[]): Content {
   const groups = groupBy(hosts, ({ probes }) => {
     const probe = probes.find(({ findings }) => findings.includes(finding)) as Probe;
     const { steps, lines } = fixFor(finding, probe);
-    const seen = some([...new Set(ADVICE[finding].evidence?.(probe))], 40);
+    const seen = some([...new Set(shownBy(finding, probe))], 40);
     return [JSON.stringify([steps, lines.map((line) => clip(line, 2000)), seen])];
   });
   const group = ([key, members]: [string, Host[]]): Content => {
@@ -62,15 +68,14 @@ function fixes(finding: Finding, hosts: Host[]): Content {
       software.map(([name]) => name),
       4,
     ).join(', ');
-    return html`<div class="group"><div><h4>${counted(members.length, 'host')} <span>${programs}</span></h4>
-${names(members)}</div><div>${fix}</div></div>\n`;
+    return hostGroup(members, programs, fix);
   };
   return folded(largestFirst(groups), SHOWN.fixes, 'groups, with other fixes', (part) => part.map(group));
 }
 
 export function findings(found: [Finding, Host[]][]): Content {
   const cards = found.map(([name, hosts]) => {
-    const { severity, title, meaning, fix } = ADVICE[name];
+    const [{ severity }, { title, meaning, fix }] = [RULES[name], ADVICE[name]];
     return html`<article id="${name}" class="card ${severity}"><header><b class="severity">${severity}</b><h3>${title}</h3>
 <code>${name}</code><a href="#hosts" data-show="${name}">${counted(hosts.length, 'host')}</a></header>
 <p>${prose(meaning)}</p><p><b>Fix.</b> ${prose(fix)}</p>${fixes(name, hosts)}</article>\n`;
@@ -93,7 +98,7 @@ export function sharedKeys(hosts: Host[], shared: Set<string>): Content {
       const key = members[0]?.keys.find((each) => each.fingerprint === fingerprint);
       return html`<p class="seen">${key?.type} ${key?.bits}<br><code>${fingerprint}</code></p>`;
     });
-    return html`<div class="group"><div><h4>${counted(members.length, 'host')}</h4>${names(members)}</div><div>${lines}</div></div>\n`;
+    return hostGroup(members, '', lines);
   };
   return html`<section id="shared-keys"><h2>Hosts that share a key</h2><div class="card"><p>Each of them can pose as the others.
 That is expected of one machine at several addresses or ports, and of the members of a cluster. Machines that were cloned
@@ -101,11 +106,14 @@ from one image need new keys.</p>${folded([...groups.values()], SHOWN.keys, 'gro
 }
 
 export function failures(hosts: Host[]): Content {
-  const causes = groupBy(hosts, ({ probes }) => probes.flatMap(({ error }) => error?.code ?? []));
+  const causes = groupBy(hosts, ({ probes }) =>
+    probes.flatMap(({ error, inDoubt, otherUsers }) =>
+      inDoubt ? 'in doubt' : (error?.code ?? (otherUsers?.methods === null ? 'other users' : [])),
+    ),
+  );
   const groups = largestFirst(causes).map(([code, members]) => {
     const cause = Object.hasOwn(CAUSES, code) ? CAUSES[code] : undefined;
-    return html`<div class="group"><div><h4>${counted(members.length, 'host')} <span>${clip(code)}</span></h4>${names(members)}</div>
-<div><p>${prose(cause ?? "The table of hosts has each one's message.")}</p></div></div>\n`;
+    return hostGroup(members, clip(code), html`<p>${prose(cause ?? "The table of hosts has each one's message.")}</p>`);
   });
   return html`<section id="unchecked"><h2>Could not be checked</h2><div class="card">
 <p>These gave no list of methods, so they may take passwords.</p>${groups}</div></section>\n`;

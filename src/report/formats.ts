@@ -1,14 +1,33 @@
 // The formats for programs. None lets a server's text make a row, a column or a formula.
 
+import type { Coverage } from '../audit/coverage.js';
 import { printable } from '../common/text.js';
+import { knownHostName } from '../keys/known-hosts.js';
+import type { Answer } from '../probe/evidence.js';
 import type { ProbeRecord } from '../probe/record.js';
 
 export interface Format {
   head?: string;
-  /** `offences` are what broke the policy. */
-  row(record: ProbeRecord, offences: string[]): string;
-  /** `complete` is whether the scan ran to its end. */
-  foot?(complete: boolean): Iterable<string>;
+  /** `violations` are what failed the policy. */
+  row(record: ProbeRecord, violations: string[]): string;
+  foot?(coverage: Coverage): Iterable<string>;
+}
+
+/** The answer for other users, if it differs from the named user's. */
+export function otherAnswer(record: ProbeRecord): Answer | undefined {
+  const gist = ({ methods, partialSuccess, prompts, admitted }: Answer): string =>
+    JSON.stringify([methods, partialSuccess, prompts?.length, admitted]);
+  return record.methods && record.otherUsers && gist(record.otherUsers) !== gist(record)
+    ? record.otherUsers
+    : undefined;
+}
+
+export const describeTried = (accepted: boolean | null): string =>
+  accepted ? 'accepted' : accepted === null ? 'unknown' : 'refused';
+
+export function describeAfterKey({ afterKey }: ProbeRecord): string {
+  if (!afterKey) return 'unknown';
+  return afterKey.partialSuccess ? `asks for ${afterKey.methods.join(' ') || 'more'}` : 'logged in';
 }
 
 /** Without the protocol version before it and the comment behind it. */
@@ -27,7 +46,9 @@ export function cell(value: unknown): string {
   return printable(String(value ?? '')).replace(/^[\s"]*[=+\-@]|^"/, "'$&");
 }
 
-const COLUMNS: Record<string, (record: ProbeRecord) => unknown> = {
+type Columns = Record<string, (record: ProbeRecord) => unknown>;
+
+const COLUMNS: Columns = {
   target: (record) => record.target,
   host: (record) => record.host,
   address: (record) => record.address,
@@ -58,6 +79,20 @@ function listKeys({ hostKeys, hostKeyErrors = [] }: ProbeRecord): string | undef
     .join(' | ');
 }
 
+/** The columns that each flag adds. */
+const OPTIONAL_COLUMNS = {
+  allKeys: { hostKeys: listKeys },
+  otherUsers: { otherUsers: ({ otherUsers }) => otherUsers?.methods?.join(' ') },
+  tryKey: {
+    triedKeys: ({ triedKeys }) =>
+      triedKeys?.map((key) => `${key.fingerprint} ${describeTried(key.accepted)}`).join(' | '),
+  },
+  login: { afterKey: describeAfterKey },
+  checkHostKeys: { hostKeyCheck: ({ hostKeyCheck }) => hostKeyCheck?.result },
+} satisfies Record<string, Columns>;
+
+type Asked = Partial<Record<keyof typeof OPTIONAL_COLUMNS, unknown>>;
+
 /** RFC 4180. Where the list separator is ";", a spreadsheet cuts there even inside quotes, so that is guarded too. */
 function csvCell(value: unknown): string {
   const text = cell(value).replace(/;(?=[\s"]*[=+\-@])/g, ";'");
@@ -72,13 +107,26 @@ const lines = (row: (record: ProbeRecord) => string, head = ''): Format => ({
 export const FORMATS = {
   tsv: (): Format => lines(({ target, methods }) => [target, ...(methods ?? [])].map(cell).join('\t')),
   jsonl: (): Format => lines(toJson),
-  csv({ allKeys }: { allKeys?: boolean }): Format {
-    const columns = allKeys ? { ...COLUMNS, hostKeys: listKeys } : COLUMNS;
+  csv(asked: Asked): Format {
+    const added = Object.entries(OPTIONAL_COLUMNS).flatMap(([flag, more]) => (asked[flag as keyof Asked] ? more : []));
+    const columns: Columns = Object.assign({}, COLUMNS, ...added);
     const readers = Object.values(columns);
     return lines((record) => readers.map((read) => csvCell(read(record))).join(), `${Object.keys(columns)}\n`);
   },
   json(): Format {
     let rows = 0;
     return { head: '[', row: (record) => `${rows++ ? ',' : ''}\n${toJson(record)}`, foot: () => ['\n]\n'] };
+  },
+  /** The name is the one that was asked for, and the key's type is one of ours, so no line holds a server's text. */
+  'known-hosts'(): Format {
+    const printed = new Set<string>();
+    const isNew = (line: string): boolean => printed.size < printed.add(line).size;
+    return {
+      row: ({ host, port, publicKeys = [] }) =>
+        publicKeys
+          .map((key) => (host && port ? `${knownHostName(host, port)} ${key}\n` : ''))
+          .filter(isNew)
+          .join(''),
+    };
   },
 };

@@ -1,8 +1,12 @@
 // The top of the report: the verdict, what it leaves out, and the charts.
 
 import { ADVICE } from '../audit/advice.js';
+import { describeException } from '../audit/exception.js';
+import type { Results } from '../audit/results.js';
+import { describeCounts, VERDICT_WORDS, type Verdict } from '../audit/verdict.js';
 import { counted, number } from '../common/text.js';
-import type { Finding } from '../probe/record.js';
+import { answersOf } from '../probe/evidence.js';
+import { type Finding, RULES } from '../probe/findings.js';
 import { largestFirst } from './actions.js';
 import { groupBy, type Host, STATES, type State } from './fleet.js';
 import { softwareOf } from './formats.js';
@@ -40,7 +44,7 @@ export function period(hosts: Host[]): string {
   return first === last ? `${first} UTC` : `${first} to ${last.replace(`${first.slice(0, 10)} `, '')} UTC`;
 }
 
-export function verdict(hosts: Host[], counts: Counts): Content {
+export function tally(hosts: Host[], counts: Counts): Content {
   const tiles = STATES.filter((state) => state !== 'unsure' || counts.unsure > 0).map((state) => {
     const inside = html`<b>${number(counts[state])}</b> ${phrase(state, counts[state])}`;
     return counts[state] > 0
@@ -74,12 +78,13 @@ function commonest(groups: Map<string, Host[]>, tones: Record<string, string> = 
 }
 
 export function charts(hosts: Host[], found: [Finding, Host[]][]): Content {
-  const methods = groupBy(hosts, ({ probes }) => probes.flatMap((probe) => probe.methods ?? []));
+  const methods = groupBy(hosts, ({ probes }) => probes.flatMap(answersOf).flatMap((answer) => answer.methods ?? []));
   const software = groupBy(hosts, ({ main }) => (main.version ? [softwareOf(main) || 'unnamed'] : []));
-  const bars = found.map(([name, { length }]) => {
-    const { title, severity } = ADVICE[name];
-    return { label: html`<a href="#${name}">${title}</a>`, count: length, tone: severity };
-  });
+  const bars = found.map(([name, { length }]) => ({
+    label: html`<a href="#${name}">${ADVICE[name].title}</a>`,
+    count: length,
+    tone: RULES[name].severity,
+  }));
   return html`<div class="charts">${[
     chart('Methods', commonest(methods, METHOD_STATES), hosts.length),
     chart('Software', commonest(software), hosts.length),
@@ -87,29 +92,27 @@ export function charts(hosts: Host[], found: [Finding, Host[]][]): Content {
   ]}</div>`;
 }
 
+export function policyLine(policy: string, result: Verdict): Content {
+  const tone = { pass: 'clear', fail: 'high', unchecked: 'medium' }[result.verdict];
+  const exceptions = result.exceptions.map((exception) => html`<li>${describeException(exception)}</li>`);
+  return [
+    html`<p class="policy ${tone}"><b>Policy ${VERDICT_WORDS[result.verdict]}</b> <code>${policy}</code> ${describeCounts(result)}</p>`,
+    exceptions.length > 0 && html`<ul class="notes">${exceptions}</ul>`,
+  ];
+}
+
 /** What the figures leave out. */
-export function caveats(hosts: Host[], silent: number, superseded: number): Content {
-  const probes = hosts.flatMap((host) => host.probes);
+export function caveats(hosts: Host[], { silent, replaced }: Results, more: string[]): Content {
   const among = (test: (host: Host) => unknown): number => hosts.filter(test).length;
-  const unasked = among(({ states, probes }) => states.includes('unsure') && probes.every(({ prompts }) => !prompts));
-  const unfamiliar = among(({ states }) => states.includes('unsure')) - unasked;
   const oneKey = among(({ main }) => main.hostKey && !main.hostKeys);
   const missed = among(({ main }) => main.hostKeyErrors);
   const notes = [
     silent > 0 && `Nothing answered at ${counted(silent, 'further address', 'further addresses')}.`,
-    unasked > 0 &&
-      `On ${counted(unasked, 'host')}, keyboard-interactive may ask for a password. Scan with \`--prompts\` to find out.`,
-    unfamiliar > 0 &&
-      `${counted(unfamiliar, 'host')} asked a question that may be for a password. The table has its text.`,
     oneKey > 0 &&
-      `On ${counted(oneKey, 'host')}, only one key was fetched. \`--all-keys\` finds weak keys and expired certificates beside it.`,
+      `On ${counted(oneKey, 'host')}, only one key was fetched. \`--all-keys\` checks the other keys and the certificates.`,
     missed > 0 && `On ${counted(missed, 'host')}, a key could not be fetched. The table marks it “not fetched”.`,
-    superseded > 0 && `${counted(superseded, 'record')} gave way to a later one for the same target.`,
+    replaced > 0 && `${counted(replaced, 'record was', 'records were')} replaced by a later one for the same target.`,
+    ...more,
   ];
-  const users = [...new Set(probes.flatMap(({ user }) => user ?? []))];
-  const who = users.length > 4 ? counted(users.length, 'user') : users.map((user) => clip(user, 32)).join(', ');
-  return html`<ul class="notes">${notes.map((note) => note && html`<li>${prose(note)}</li>`)}${
-    who &&
-    html`<li>Methods are those offered first to ${who}, from the scanning address. Another user or address may get others.</li>`
-  }</ul>`;
+  return html`<ul class="notes">${notes.map((note) => note && html`<li>${prose(note)}</li>`)}</ul>`;
 }

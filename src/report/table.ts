@@ -3,11 +3,12 @@
 // The rows stand in many small bodies, which the browser lays out only as they come into view. So a large table
 // opens at once, and every row is still there for the browser's own search, for print, and without script.
 
-import { ADVICE } from '../audit/advice.js';
 import { formatTarget } from '../client/target.js';
-import { isExpired, isShortRsa } from '../probe/findings.js';
-import type { Finding, HostKeyEntry } from '../probe/record.js';
-import { gravity, type Host, type Probe, type State } from './fleet.js';
+import type { Answer, HostKeyEntry } from '../probe/evidence.js';
+import { RULES } from '../probe/findings.js';
+import { isExpired, isExpiring, isNotYetValid, isShortRsa } from '../probe/weakness.js';
+import { type Host, type Probe, type State, severityOf } from './fleet.js';
+import { otherAnswer } from './formats.js';
 import { type Content, clip, html, some } from './markup.js';
 
 export const BODY_ROWS = 50;
@@ -20,27 +21,37 @@ export const LABELS: Record<State, string> = {
   clear: 'No password',
 };
 
-function methodsOf({ user, methods, partialSuccess, error, prompts, offences }: Probe, withUser: boolean): Content {
-  const list = methods ? some(methods, 12).join(', ') || 'no methods' : clip(`${error?.code}`);
+function answerOf({ methods, partialSuccess, prompts }: Answer, failure = 'no answer'): Content {
+  const list = methods ? some(methods, 12).join(', ') || 'no methods' : clip(failure);
   const asked = some(prompts?.map(({ text }) => text.trim()) ?? [], 3).map(
     (text) => html`<small>asks &ldquo;${text}&rdquo;</small>`,
   );
-  return html`<p>${withUser && html`<b>${clip(`${user}`)}:</b> `}${list}${partialSuccess && ' (partial success)'}${[
+  return [list, partialSuccess && ' (partial success)', asked];
+}
+
+function methodsOf(probe: Probe, probes: Probe[]): Content {
+  const { user, source, error, judgement } = probe;
+  const from = probes.some((each) => each.source && source && each.source !== source) ? ` from ${source}` : '';
+  const others = otherAnswer(probe);
+  const reasons = some(judgement?.reasons ?? [], 12).join(', ');
+  return html`<p>${[
+    probes.length > 1 && html`<b>${clip(user + from)}:</b> `,
+    answerOf(probe, error?.code),
     error && html`<small>${clip(error.message ?? '', 240)}</small>`,
-    asked,
-    offences.length > 0 &&
-      html`<small class="high">breaks the policy with &ldquo;${some(offences, 12).join(', ')}&rdquo;</small>`,
+    others && html`<br><b>other users:</b> ${answerOf(others)}`,
+    judgement?.verdict === 'fail' && html`<small class="high">fails the policy: ${reasons}</small>`,
+    judgement?.verdict === 'unchecked' && !error && html`<small>unchecked: ${reasons}</small>`,
   ]}</p>`;
 }
 
 function keyOf(key: HostKeyEntry, now: string, shared: Set<string>): Content {
   const { type, bits, fingerprint, certificate } = key;
-  const early = !!certificate?.validAfter && Date.parse(certificate.validAfter) > Date.parse(now);
   const flaws = Object.entries({
     weak: isShortRsa(key) || type.startsWith('ssh-dss'),
     shared: shared.has(fingerprint),
     expired: isExpired(key, now),
-    'not valid yet': early,
+    'expires soon': isExpiring(key, now),
+    'not valid yet': isNotYetValid(key, now),
     'signature not verified': certificate && !certificate.verified,
   }).flatMap(([flaw, has]) => (has ? html` <mark>${flaw}</mark>` : []));
   const title = html`<small>${clip(type.replace(/-cert-v\d+@.*/, ' certificate'))} ${bits}${flaws}</small>`;
@@ -59,11 +70,12 @@ function rowOf(host: Host, shared: Set<string>): Content {
   const tags = [
     ...states.map((state) => `is-${state}`),
     ...findings,
+    ...new Set(probes.flatMap(({ judgement }) => (judgement ? `policy-${judgement.verdict}` : []))),
     ...(keys.some(({ fingerprint }) => shared.has(fingerprint)) ? ['is-shared'] : []),
   ];
   const chips = findings
     .slice(0, 32)
-    .map((finding) => html`<i class="${ADVICE[finding as Finding]?.severity}">${clip(finding)}</i> `);
+    .map((finding) => html`<i class="${RULES[finding]?.severity}">${clip(finding)}</i> `);
   const missed = main.hostKeyErrors
     ?.slice(0, 12)
     .map(({ type, code }) => html`<p><small>${clip(type)} <mark>not fetched: ${clip(code)}</mark></small></p>`);
@@ -74,13 +86,13 @@ function rowOf(host: Host, shared: Set<string>): Content {
     ],
     [
       html`<em class="${states[0]}">${LABELS[states[0] as State]}</em>`,
-      probes.map((probe) => methodsOf(probe, probes.length > 1)),
+      probes.map((probe) => methodsOf(probe, probes)),
     ],
     clip(version?.replace(/^SSH-2\.0-/, '') ?? ''),
     chips,
     [keys.slice(0, 16).map((key) => keyOf(key, main.startedAt, shared)), missed],
   ];
-  return html`<tr data-tags="${tags.join(' ')}" data-gravity="${gravity(host)}">${cells.map((cell) => html`<td>${cell}`)}\n`;
+  return html`<tr data-tags="${tags.join(' ')}" data-severity="${severityOf(host)}">${cells.map((cell) => html`<td>${cell}`)}\n`;
 }
 
 /** `choices` are the filters, as tag and label. */
@@ -126,7 +138,7 @@ function sort(column) {
   heads[column].setAttribute('aria-sort', sign > 0 ? 'ascending' : 'descending');
   const { compare } = new Intl.Collator('en', { numeric: true });
   for (const item of all)
-    item.key = column === 1 ? item.rank : column === 3 ? -item.row.dataset.gravity : textOf(item.row.cells[column]);
+    item.key = column === 1 ? item.rank : column === 3 ? -item.row.dataset.severity : textOf(item.row.cells[column]);
   all.sort((a, b) => sign * (typeof a.key === 'number' ? a.key - b.key : compare(a.key, b.key)) || a.rank - b.rank);
   show();
 }

@@ -1,10 +1,12 @@
+import { type AgentOptions, nodeLoginPlatform } from '../node/login.js';
+import { stepsFor } from '../probe/probe.js';
 import type { ProbeRecord } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
 import { readEntries } from '../targets/formats/list.js';
 import { Plan, type PlanOptions } from '../targets/plan.js';
 import { type ScheduleOptions, Scheduler } from './scheduler.js';
 
-export interface ScanOptions extends PlanOptions, ScheduleOptions {}
+export interface ScanOptions extends PlanOptions, ScheduleOptions, AgentOptions {}
 
 type Targets = Iterable<string> | AsyncIterable<string>;
 
@@ -13,7 +15,9 @@ export async function* scan(targets: Targets, options: ScanOptions = {}): AsyncG
   async function* entries(): AsyncGenerator<Entry[]> {
     for await (const text of typeof targets === 'string' ? [targets] : targets) yield readEntries(text);
   }
-  for await (const outcomes of new Scheduler(new Plan(options), options).run(entries())) {
+  const steps = await stepsFor(nodeLoginPlatform(options), options);
+  const scheduler = new Scheduler(new Plan(options), { ...options, steps, publicKeys: false });
+  for await (const outcomes of scheduler.run(entries())) {
     for (const { record } of outcomes) yield record;
   }
 }

@@ -10,8 +10,8 @@ import { Notifier } from '../common/notifier.js';
 import { familyOf, nodePlatform } from '../node/platform.js';
 import { resolveHost } from '../node/resolve.js';
 import { throttledBackoff } from '../probe/pacing.js';
-import { PROBE_TIMEOUT, probeTarget } from '../probe/probe.js';
-import { failed, newRecord, type ProbeRecord, type ProbeResult } from '../probe/record.js';
+import { PROBE_TIMEOUT, type Prepared, probeTarget } from '../probe/probe.js';
+import { failed, newRecord, type ProbeRecord, type ProbeResult, type SweepSummary } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
 import {
@@ -51,7 +51,7 @@ function mayPass({ code, message }: SshError): boolean {
 export class Scheduler {
   readonly #connections: Connections;
   readonly #plan: Plan;
-  readonly #options: ScheduleOptions;
+  readonly #options: ScheduleOptions & Prepared;
   readonly #isDone: (job: Job) => boolean;
   readonly #platform: Platform;
   readonly #probes: Probes;
@@ -62,7 +62,7 @@ export class Scheduler {
   #unfinished = 1;
 
   /** `isDone` tells the jobs that an earlier run has done. */
-  constructor(plan: Plan, options: ScheduleOptions, isDone: (job: Job) => boolean = () => false) {
+  constructor(plan: Plan, options: ScheduleOptions & Prepared, isDone: (job: Job) => boolean = () => false) {
     const { concurrency = SLOTS.least, rate = 1, retries = 0, timeout = PROBE_TIMEOUT, signal } = options;
     if (!(concurrency >= 1)) throw new RangeError('concurrency must be 1 or more');
     if (!(rate > 0 && timeout > 0)) throw new RangeError('rate and timeout must be positive numbers');
@@ -80,6 +80,10 @@ export class Scheduler {
 
   get progress(): Progress {
     return this.#connections.progress;
+  }
+
+  get sweep(): SweepSummary | undefined {
+    return undefined;
   }
 
   /** Why the scan went slower than it could have. */
@@ -163,8 +167,10 @@ export class Scheduler {
 
   #report(job: Job, result: ProbeResult | undefined, doubt: string | undefined): void {
     const error = doubt ? result?.record.error : undefined;
-    if (error) error.message += `; ${doubt}, so a host may be there`;
-    else if (result && job.swept) result.record.swept = true;
+    if (error && result) {
+      error.message += `; ${doubt}, so a host may be there`;
+      result.record.inDoubt = true;
+    } else if (result && job.swept) result.record.swept = true;
     if (result) this.#outcomes.push({ job, record: result.record, unsure: !!error });
     else this.#probes.slots.release();
     this.#finish();

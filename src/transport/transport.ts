@@ -64,6 +64,8 @@ export class Transport {
   readonly facts: Facts;
   /** The first exchange hash (RFC 4253 §7.2). */
   sessionId: Uint8Array = EMPTY;
+  /** The host key as it was sent, and its signature of `sessionId`. An agent checks these. */
+  hostProof: { hostKey: Uint8Array; signature: Uint8Array } | undefined;
   /** Set if the first key exchange failed over an algorithm, and a new connection with this offer would avoid it. */
   secondOffer: Offer | undefined;
   /** Called when the first exchange has proved the host key. Nothing more is sent until it settles. */
@@ -310,6 +312,7 @@ export class Transport {
     this.facts.hostKey ??= hostKey;
     this.#offer = { ...this.#offer, hostKey: [agreed] };
     if (this.sessionId === EMPTY) this.sessionId = hash.H;
+    this.hostProof ??= { hostKey: step.values.K_S, signature: step.signature };
     const pause = this.#inClear && this.onHostKey?.();
     if (pause) await pause;
     return this.#switchKeys(verified, state.agreement);

@@ -121,7 +121,7 @@ const NO_MORE_AUTH_METHODS = 14;
 
 /** OpenSSH sends the general reason "protocol error" at MaxAuthTries, so only its description tells. */
 export const isAttemptLimit = ({ code, reasonCode, description = '' }: SshError): boolean =>
-  code === 'disconnected' && (reasonCode === NO_MORE_AUTH_METHODS || /too many/i.test(description));
+  code === 'disconnected' && (reasonCode === NO_MORE_AUTH_METHODS || /too many auth/i.test(description));
 
 /** Returns the methods that succeeded, in order. */
 export async function authenticate(

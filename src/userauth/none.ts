@@ -57,11 +57,16 @@ export class Dialogue {
   }
 }
 
+export async function requestService(dialogue: Dialogue): Promise<void> {
+  dialogue.conversation.send(compose(ServiceRequest, { service: 'ssh-userauth' }));
+  await dialogue.expect(ServiceAccept);
+}
+
 /** Both requests go out together and save a round trip, unless the server must be handled `stepByStep`. */
 export async function askNone(dialogue: Dialogue, stepByStep = false): Promise<Verdict> {
   const { conversation } = dialogue;
-  conversation.send(compose(ServiceRequest, { service: 'ssh-userauth' }));
-  if (stepByStep) await dialogue.expect(ServiceAccept);
+  if (stepByStep) await requestService(dialogue);
+  else conversation.send(compose(ServiceRequest, { service: 'ssh-userauth' }));
   conversation.send(compose(NoneRequest, dialogue.request('none')));
   for (;;) {
     const reply = await dialogue.expect(ServiceAccept, Success, Failure);

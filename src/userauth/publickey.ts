@@ -4,7 +4,7 @@ import { SshError } from '../common/error.js';
 import { withoutCertificateSuffix } from '../keys/public-key.js';
 import { concat, equal } from '../wire/bytes.js';
 import { encode, string } from '../wire/codec.js';
-import { compose } from '../wire/message.js';
+import { compose, type Decoded } from '../wire/message.js';
 import { Failure, PublicKeyOk, PublicKeyQuery, PublicKeyRequest, Success } from '../wire/userauth-messages.js';
 import type { Identity } from './identities.js';
 import type { Dialogue, Verdict } from './none.js';
@@ -30,21 +30,39 @@ export function algorithmsFor({ type }: Identity, serverSigAlgs: string | undefi
   return (listed ? [listed] : ['rsa-sha2-256', ...sha1]).map((name) => name + type.slice(plain.length));
 }
 
+/** Asks about a key without a signature. */
+export async function queryKey(
+  dialogue: Dialogue,
+  algorithm: string,
+  publicKey: Uint8Array,
+): Promise<Verdict | Decoded<typeof PublicKeyOk>> {
+  const query = { ...dialogue.request('publickey'), signed: false, algorithm, publicKey };
+  dialogue.conversation.send(compose(PublicKeyQuery, query));
+  const reply = await dialogue.expect(PublicKeyOk, Success, Failure);
+  // The key tells what was accepted. The name does not: some servers answer a SHA-2 query with "ssh-rsa".
+  if (reply.kind === 'USERAUTH_PK_OK' && !equal(reply.publicKey, publicKey))
+    throw new SshError('protocol', 'the server accepted a key not offered');
+  return reply;
+}
+
 export async function tryKey(
   dialogue: Dialogue,
   sessionId: Uint8Array,
   identity: Identity,
   algorithm: string,
 ): Promise<Verdict> {
-  const request = { ...dialogue.request('publickey'), algorithm, publicKey: identity.blob };
-  dialogue.conversation.send(compose(PublicKeyQuery, { ...request, signed: false }));
-  const reply = await dialogue.expect(PublicKeyOk, Success, Failure);
-  if (reply.kind !== 'USERAUTH_PK_OK') return reply;
-  // The key tells what was accepted. The name does not: some servers answer a SHA-2 query with "ssh-rsa".
-  if (!equal(reply.publicKey, identity.blob)) throw new SshError('protocol', 'the server accepted a key not offered');
+  const reply = await queryKey(dialogue, algorithm, identity.blob);
+  return reply.kind === 'USERAUTH_PK_OK' ? signWith(dialogue, sessionId, identity, algorithm) : reply;
+}
 
+export async function signWith(
+  dialogue: Dialogue,
+  sessionId: Uint8Array,
+  identity: Identity,
+  algorithm: string,
+): Promise<Verdict> {
   // The session identifier ties the signature to this connection.
-  const signed = { ...request, signed: true };
+  const signed = { ...dialogue.request('publickey'), signed: true, algorithm, publicKey: identity.blob };
   const data = concat([encode({ sessionId: string }, { sessionId }), compose(PublicKeyQuery, signed).payload]);
   const signature = await identity.sign(data, withoutCertificateSuffix(algorithm));
   dialogue.conversation.send(compose(PublicKeyRequest, { ...signed, signature }));

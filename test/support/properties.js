@@ -8,7 +8,7 @@ import ssh2 from 'ssh2';
 import { toPlain, widthOf } from '../../dist/common/spans.js';
 import { nodeCrypto } from '../../dist/crypto/node.js';
 import { connect, probe, SshError } from '../../dist/index.js';
-import { findKnownHosts } from '../../dist/keys/known-hosts.js';
+import { KnownHosts } from '../../dist/keys/known-hosts.js';
 import { Plan } from '../../dist/targets/plan.js';
 import { lessonOf } from '../../dist/trace/lesson.js';
 import { tracePage } from '../../dist/trace/page.js';
@@ -186,7 +186,7 @@ export const PROPERTIES = {
   ),
 
   'any damaged known_hosts is read as far as it goes': fc.asyncProperty(edits, async (changes) => {
-    assert.ok((await findKnownHosts(nodeCrypto, mutate(KNOWN_HOSTS, changes).toString(), 'a', 22)).length <= 2);
+    assert.ok((await new KnownHosts(mutate(KNOWN_HOSTS, changes).toString()).find(nodeCrypto, 'a', 22)).length <= 2);
   }),
 
   'any damaged list gives probes or invalid targets, however it is cut': fc.asyncProperty(

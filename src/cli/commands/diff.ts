@@ -1,15 +1,13 @@
-import { type Change, diff, type Snapshot, snapshot } from '../../audit/diff.js';
+import { type Change, diff } from '../../audit/diff.js';
+import { readSaved } from '../../audit/saved.js';
 import { bold, colour, columns, type Text } from '../../common/spans.js';
 import { openInput } from '../../node/files.js';
 import { cell, toJson } from '../../report/formats.js';
-import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed } from '../console.js';
-import { readSaved } from '../output-file.js';
-
-const load = (path: string): Promise<Snapshot> => snapshot(readSaved(openInput(path)));
+import { columnsOf, EXIT, rendererFor, renderLines, send, unlessPipeClosed, warn } from '../console.js';
 
 function forPeople({ target, change, before, after }: Change, previous: Change | undefined): Text[] {
   const side = (value: string | null, sign: Text, label: string): Text[] =>
-    value === null ? [] : columns(2, [label.padEnd(10), sign], 12, value, columnsOf(process.stdout));
+    value === null ? [] : columns(2, [label.padEnd(12), sign], 14, value, columnsOf(process.stdout));
   return [
     ...(previous?.target === target ? [] : [bold(target)]),
     ...side(before, colour('red', '-'), change),
@@ -19,7 +17,7 @@ function forPeople({ target, change, before, after }: Change, previous: Change |
 
 export async function diffCommand(older: string, newer: string, flags: { format?: string }): Promise<number> {
   const { format = process.stdout.isTTY ? 'table' : 'tsv' } = flags;
-  const changes = [...diff(await load(older), await load(newer))];
+  const changes = await diff(readSaved(openInput(older), warn), readSaved(openInput(newer), warn));
   const rows = changes.map((change, index) => {
     if (format === 'table') return renderLines(rendererFor(process.stdout), forPeople(change, changes[index - 1]));
     return `${format === 'jsonl' ? toJson(change) : Object.values(change).map(cell).join('\t')}\n`;

@@ -1,14 +1,21 @@
 // The report of scans that were saved.
 
 import { extname } from 'node:path';
+import { Results } from '../../audit/results.js';
+import { readSaved } from '../../audit/saved.js';
+import { judgeAll } from '../../audit/verdict.js';
 import { openInput } from '../../node/files.js';
-import { report } from '../../report/page.js';
-import { EXIT, unlessPipeClosed, warn } from '../console.js';
-import { checkApart, formatOfFile, openOutput, readSaved, standardOutput } from '../output-file.js';
+import { page } from '../../report/page.js';
+import { EXIT, tell, unlessPipeClosed, warn } from '../console.js';
+import { checkApart, formatOfFile, preparePage, standardOutput } from '../output-file.js';
+import { judgementLine, noteLine, type PolicyFlags, policyOf, STATUS, verdictLines } from '../policy.js';
 
-/** All is read before the output is touched. */
-export async function reportCommand(paths: string[], { output: path }: { output?: string }): Promise<number> {
-  if (path === undefined && process.stdout.isTTY) throw new RangeError('name the page: -o report.html');
+export async function reportCommand(paths: string[], flags: PolicyFlags): Promise<number> {
+  const { output: path } = flags;
+  const policy = await policyOf(flags);
+  // On a terminal, the verdict can stand without the page.
+  const hasPage = path !== undefined || !process.stdout.isTTY;
+  if (!hasPage && !policy) throw new RangeError('name the page: -o report.html');
   const named = path === undefined ? 'html' : formatOfFile(path);
   // `-o *.jsonl` would overwrite the first of the results.
   if (named && named !== 'html') throw new RangeError(`a report is HTML, and ${path} is named as ${named}`);
@@ -16,27 +23,28 @@ export async function reportCommand(paths: string[], { output: path }: { output?
   const inputs = [...new Set(paths)].map(openInput);
   checkApart(path, inputs);
 
-  const format = report();
-  const empty = new Set(inputs);
-  let complete = true;
-  const onTorn = (): void => {
-    complete = false;
-  };
+  const results = new Results();
+  const { emptyFiles } = results.scans;
   for (const input of inputs) {
-    for await (const record of readSaved(input, onTorn)) {
-      format.row(record, []);
-      empty.delete(input);
+    let empty = true;
+    for await (const record of readSaved(input, warn)) {
+      results.add(record);
+      empty = false;
     }
+    if (empty) emptyFiles.push(input.name);
   }
-  if (empty.size === inputs.length) throw new RangeError(`no record in ${inputs.map(({ name }) => name).join(', ')}`);
-  for (const { name } of empty) warn(`${name} holds no record`);
+  if (emptyFiles.length === inputs.length && !policy) throw new RangeError(`no record in ${emptyFiles.join(', ')}`);
 
-  const output = path === undefined ? standardOutput : openOutput(path);
-  try {
-    for (const part of format.foot?.(complete) ?? []) await output.write(part);
-  } catch (error) {
-    unlessPipeClosed(error);
-  }
-  output.close();
-  return EXIT.ok;
+  const { coverage } = results;
+  const parts = page(results, coverage, { policy });
+  if (path !== undefined) preparePage(path)(parts);
+  else if (hasPage) await Promise.resolve(standardOutput.write([...parts].join(''))).catch(unlessPipeClosed);
+  if (!policy) return tell(coverage.gaps.map(noteLine)).then(() => EXIT.ok);
+  const result = judgeAll(results.records, policy, coverage);
+  const hosts = result.hosts.filter(({ verdict }) => verdict !== 'pass');
+  await tell([
+    ...hosts.map(({ target, verdict, reasons }) => judgementLine(target, verdict, reasons)),
+    ...verdictLines(result),
+  ]);
+  return STATUS[result.verdict];
 }

@@ -1,12 +1,16 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { extname } from 'node:path';
-import { Policy, type PolicyOptions } from '../../audit/policy.js';
-import { Earlier } from '../../audit/resume.js';
+import { coverageOfRun } from '../../audit/coverage.js';
+import type { Policy } from '../../audit/policy.js';
+import { ResumeIndex } from '../../audit/resume.js';
 import { formatTarget, type Target } from '../../client/target.js';
 import { SshError } from '../../common/error.js';
 import { toPlain } from '../../common/spans.js';
-import { printable } from '../../common/text.js';
+import { printable, quote } from '../../common/text.js';
+import type { ScanEnd, ScanMark } from '../../probe/record.js';
 import { FORMATS, type Format } from '../../report/formats.js';
 import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
 import type { Entry } from '../../targets/entry.js';
@@ -14,22 +18,23 @@ import { barrier, type Job, type Plan } from '../../targets/plan.js';
 import { columnsOf, EXIT, rendererFor, showStatus, sumUpWarnings, tell, unlessPipeClosed, warn } from '../console.js';
 import { countAhead } from '../count-ahead.js';
 import { table } from '../host-rows.js';
-import { type NetworkFlags, withRoute } from '../network.js';
-import { formatOfFile, openOutput, readEarlier, standardOutput } from '../output-file.js';
+import { withRoute } from '../network.js';
+import { formatOfFile, markEnd, openOutput, preparePage, readEarlier, standardOutput } from '../output-file.js';
+import { type PolicyFlags, policyOf } from '../policy.js';
 import { ProgressLine } from '../progress.js';
 import { ScanLog, unprobed } from '../scan-log.js';
+import { pinsTargets, prepareSteps, type StepFlags } from '../step-flags.js';
 import { planScan, type TargetFlags } from '../target-flags.js';
 import { tuneHeap } from '../tuning.js';
 
 type FormatName = keyof typeof FORMATS | 'table' | 'html';
 type Speed = Pick<ScheduleOptions, 'concurrency' | 'rate' | 'retries' | 'pacing' | 'allAddresses'>;
 
-export interface ScanFlags extends NetworkFlags, TargetFlags, PolicyOptions, Speed {
+export interface ScanFlags extends StepFlags, TargetFlags, PolicyFlags, Speed {
   list?: boolean;
   format?: FormatName;
   resume?: boolean;
   answered?: boolean;
-  allKeys?: boolean;
   verbose?: boolean;
 }
 
@@ -47,22 +52,20 @@ function formatName({ format, output }: ScanFlags): FormatName {
 
 async function formatOf(name: FormatName, flags: ScanFlags, policy: Policy | undefined): Promise<Format> {
   if (name === 'html') return (await import('../../report/page.js')).report({ ...flags, policy });
-  if (name === 'tsv' && flags.allKeys && !policy) warn('tsv has no place for what --all-keys finds; see --format');
+  const { allKeys, otherUsers, tryKey, login, checkHostKeys } = flags;
+  const asked = {
+    'all-keys': allKeys,
+    'other-users': otherUsers,
+    'try-key': tryKey,
+    login,
+    'check-host-keys': checkHostKeys,
+  };
+  for (const [flag, given] of Object.entries(asked))
+    if (given && name === 'tsv' && !policy) warn(`tsv has no place for what --${flag} finds; see --format`);
   if (name !== 'table') return FORMATS[name](flags);
   const [render, width] =
     flags.output === undefined ? [rendererFor(process.stdout), columnsOf(process.stdout)] : [toPlain, 80];
   return table(render, width, !!flags.verbose);
-}
-
-/** A scan logs in to its bastion alone. */
-function warnOfIdleFlags({ jump, hostKey, knownHosts, jumpHostKey, identity, rsaAlgorithm, legacy }: ScanFlags): void {
-  if (jump !== undefined) return;
-  const trust = { '--host-key': hostKey, '--known-hosts': knownHosts, '--jump-host-key': jumpHostKey };
-  const login = { '--identity': identity, '--rsa-algorithm': rsaAlgorithm, '--legacy': legacy };
-  for (const [flag, given] of Object.entries({ ...trust, ...login })) {
-    const reason = flag in trust ? "a probe records a host's key, and does not check it" : 'a probe does not log in';
-    if (given !== undefined) warn(`${flag} does nothing in a scan without --jump: ${reason}`);
-  }
 }
 
 async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: ScanFlags): Promise<void> {
@@ -84,42 +87,95 @@ async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: Sc
   }
 }
 
+function unmatchedExclusions({ exclusions: { unmatched } }: Plan): string[] {
+  const names = unmatched.slice(0, 10).map((text) => quote(text, 80));
+  if (unmatched.length > 10) names.push(`${unmatched.length - 10} more`);
+  return names.length > 0 ? [`No target matched the exclusion of ${names.join(', ')}.`] : [];
+}
+
+/** A resumed scan goes on with the marks of its file, unless it is another shard. */
+function firstMark({ shard, answered }: ScanFlags, last: ScanMark | undefined): ScanMark {
+  const continues = last && JSON.stringify(last.shard) === JSON.stringify(shard);
+  const [id, index] = continues ? [last.id, last.index + 1] : [randomBytes(6).toString('hex'), 0];
+  return { id, index, shard, filtered: answered || undefined };
+}
+
+/** The page of an unfinished scan must not replace an earlier, whole report. */
+function pageWriter(path: string): (parts: Iterable<string>, finished: boolean) => void {
+  const write = preparePage(path);
+  return (parts, finished) => {
+    if (finished || !existsSync(path)) return write(parts);
+    const partial = path.replace(/(\.html?)?$/i, '.partial.html');
+    preparePage(partial)(parts);
+    warn(`the scan did not finish, so ${path} is unchanged; ${partial} has the results so far`);
+  };
+}
+
 export async function scanCommand(targets: string[], flags: ScanFlags): Promise<number> {
-  const { output: path, resume } = flags;
-  const policy = flags.allow || flags.deny || flags.denyFindings ? new Policy(flags) : undefined;
+  const { output: path, resume, shard } = flags;
+  const policy = await policyOf(flags);
   const name = formatName(flags);
   if (resume && (path === undefined || name !== 'jsonl')) throw new RangeError('--resume needs --output FILE.jsonl');
-  warnOfIdleFlags(flags);
-  const { plan, entries } = await planScan(targets, flags);
+  const { plan, entries } = await planScan(targets, { ...flags, everyUser: !!policy });
   if (flags.list) {
     await listProbes(plan, entries, flags).catch(unlessPipeClosed);
     sumUpWarnings();
+    const { notes } = coverageOfRun({ excluded: plan.exclusions.excluded }, undefined);
+    for (const note of [...notes, ...unmatchedExclusions(plan)]) warn(note);
     return EXIT.ok;
   }
 
+  const { steps, keys } = await prepareSteps(flags, policy, name === 'html');
   const format = await formatOf(name, flags, policy);
+  const earlier = new ResumeIndex(flags.allAddresses ?? false);
+  const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
   const summed = process.stderr.isTTY || name === 'table';
+  // The report counts the hosts that it does not list.
+  const answered = flags.answered && name !== 'html';
+  const mark = firstMark({ ...flags, answered }, earlier.last);
+  const visible = name === 'table' && path === undefined;
   const log = new ScanLog({
     ...flags,
     policy,
     format,
+    mark,
     summed,
-    visible: name === 'table' && path === undefined,
-    // The report counts the hosts that it does not list.
-    answered: flags.answered && name !== 'html',
+    visible,
+    answered,
+    source: flags.jump ?? flags.bind,
   });
-  const earlier = new Earlier(flags.allAddresses ?? false);
-  const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
   const isDone = (job: Job): boolean => {
     const record = earlier.take(job);
-    if (record) log.recall(record, job.swept);
-    return record !== undefined;
+    if (!record) return false;
+    if (job.swept) record.swept = true;
+    // The earlier run may have tried other keys.
+    const untried = keys.filter(({ fingerprint }) => !record.triedKeys?.some((key) => key.fingerprint === fingerprint));
+    for (const { fingerprint, comment } of untried) record.triedKeys?.push({ fingerprint, comment, accepted: null });
+    log.recall(record);
+    return true;
   };
 
-  return withRoute(flags, async (route) => {
+  return withRoute({ ...flags, hostKey: pinsTargets(flags) ? undefined : flags.hostKey }, async (route) => {
     const interrupt = new AbortController();
-    const scheduler = new Scheduler(plan, { ...flags, proxy: undefined, ...route, signal: interrupt.signal }, isDone);
-    const output = path === undefined ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
+    const options = {
+      ...flags,
+      proxy: undefined,
+      ...route,
+      steps,
+      publicKeys: name === 'known-hosts',
+      signal: interrupt.signal,
+    };
+    const scheduler = new Scheduler(plan, options, isDone);
+    const writePage = name === 'html' && path !== undefined ? pageWriter(path) : undefined;
+    const output =
+      path === undefined || writePage ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
+    const endMark = (): ScanEnd => ({
+      excluded: plan.exclusions.excluded || undefined,
+      omitted: log.omitted || undefined,
+      unlisted: earlier.unlisted || undefined,
+      shards: plan.shards,
+      sweep: scheduler.sweep,
+    });
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupt.abort());
     const live = process.stderr.isTTY && process.env.TERM !== 'dumb';
     const line = new ProgressLine();
@@ -127,25 +183,38 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
       showStatus(line.render(columnsOf(process.stderr), log.summary.total, scheduler.progress));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
     tuneHeap(() => scheduler.progress.open);
-    let complete = false;
+    let end: ScanEnd | undefined;
     try {
       if (format.head) await output.write(format.head);
       try {
         const batches = live ? countAhead(entries, plan, (total) => (line.expected = total)) : entries;
-        for await (const outcomes of scheduler.run(batches)) await log.write(outcomes, output);
-        complete = true;
+        for await (const outcomes of scheduler.run(batches)) {
+          const rows = log.rows(outcomes, scheduler.finished ? endMark : undefined);
+          if (rows) await output.write(rows);
+          await log.flush();
+        }
+        end = endMark();
       } finally {
         clearInterval(timer);
-        for (const part of format.foot?.(complete) ?? []) await output.write(part);
+        const parts = format.foot?.(coverageOfRun(end, shard)) ?? [];
+        if (writePage) writePage(parts, !!end);
+        else for (const part of parts) await output.write(part);
         output.close();
       }
+      const last = log.last ?? (earlier.last?.id === mark.id ? earlier.last : undefined);
+      if (path !== undefined && name.startsWith('json') && last && !last.end) markEnd(path, end);
     } catch (error) {
       if (!interrupt.signal.aborted) {
         unlessPipeClosed(error);
-        return policy ? log.finish(false, false) : EXIT.ok;
+        return policy ? log.finish(false, coverageOfRun(undefined, shard), [], []) : EXIT.ok;
       }
     }
-    const status = await log.finish(summed, complete, scheduler.slowdowns);
-    return complete ? status : EXIT.interrupted;
+    const status = await log.finish(
+      summed,
+      coverageOfRun(end, shard),
+      end ? unmatchedExclusions(plan) : [],
+      scheduler.slowdowns,
+    );
+    return end ? status : EXIT.interrupted;
   });
 }

@@ -14,7 +14,7 @@ import { summaryLines, traceLines } from '../../trace/terminal.js';
 import type { TraceEvent } from '../../transport/tracer.js';
 import { EXIT, ignore, rendererFor, renderLines, send, tell, unlessPipeClosed, warn } from '../console.js';
 import { withRoute } from '../network.js';
-import { type Output, openOutput } from '../output-file.js';
+import { preparePage } from '../output-file.js';
 import type { ExecFlags } from './exec.js';
 
 export interface TraceFlags extends ExecFlags {
@@ -86,15 +86,9 @@ async function session(
 export async function traceCommand(target: string, words: string[], flags: TraceFlags): Promise<number> {
   const { hex = false, html } = flags;
   const recording = new Recording();
-  // Opened late, so that bad usage leaves an old page alone, but before a command is run whose trace would be lost.
-  let page: Output | undefined;
-  const openPage = (): Output | undefined => {
-    if (html !== undefined) page ??= openOutput(html);
-    return page;
-  };
+  const writePage = html === undefined ? undefined : preparePage(html);
   const interrupt = new AbortController();
   const run = (client: Client): Promise<Exit> => {
-    openPage();
     // Ctrl-C gives the command up, and leaves the trace so far to be shown.
     process.once('SIGINT', () => interrupt.abort());
     return runUnseen(client, words.join(' '), flags, interrupt.signal);
@@ -102,10 +96,8 @@ export async function traceCommand(target: string, words: string[], flags: Trace
   const logsIn = words.length > 0;
   const outcome = await (logsIn ? session(target, flags, recording, run) : probe(target, flags, recording));
   const lesson = lessonOf(target, logsIn ? 'session' : 'handshake', recording, outcome);
-  const output = openPage();
-  if (output) {
-    await output.write(tracePage(lesson));
-    output.close();
+  if (writePage) {
+    writePage([tracePage(lesson)]);
     await tell(summaryLines([...lesson.conclusion, { name: 'Written to', value: String(html) }]));
   } else {
     const text = renderLines(rendererFor(process.stdout), traceLines(lesson, hex));

@@ -1,6 +1,7 @@
 // The flags of a scan, and of the commands that read its results.
 
 import { type Command, Option } from 'commander';
+import { printable } from '../../common/text.js';
 import { INPUT_FORMATS } from '../../targets/names.js';
 import { withLogin } from './login.js';
 import { columns, count, list, ports, positive, repeated, seconds, shard } from './values.js';
@@ -12,8 +13,29 @@ A target is [user@]host[:port], ssh://user@host:port, an IPv6 address, a block
 
 Probe only servers that are yours, or that you may test.`;
 
+function withPolicy(command: Command): Command {
+  return command
+    .optionsGroup('Policy (exit 1 if a host fails, 3 if anything is unchecked):')
+    .option('--allow <methods>', 'only these methods may be offered', list)
+    .option('--deny <methods>', 'these methods may not be offered', list)
+    .option('--deny-findings <names>', 'these findings are not allowed, such as weak-host-key,terrapin', list)
+    .option('--policy <file>', 'a policy with exceptions, in YAML or JSON');
+}
+
+/** After an option, a command's name would be taken for a host, and so would the words behind it. */
+function checkOrder(program: Command, args: string[], targets: string[]): void {
+  const isCommand = (word: string, index: number): boolean =>
+    index === 0 ? program.commands.some((command) => command.name() === word) : /^(exec|trace)$/.test(word);
+  const name = args[0] === 'scan' ? undefined : targets.find(isCommand);
+  if (!name) return;
+  const reordered = [name, ...args.toSpliced(args.indexOf(name), 1)].join(' ');
+  program.error(
+    `error: the command goes first: sshprobe ${printable(reordered)}\nTo probe a host named ${name}, write: sshprobe scan ${name}`,
+  );
+}
+
 /** Returns the scan command. */
-export function defineAudits(program: Command, finish: (status: number) => void): Command {
+export function defineAudits(program: Command, args: string[], finish: (status: number) => void): Command {
   const scan = program
     .command('scan', { isDefault: true })
     .description('list the methods of each target (the default command)')
@@ -34,13 +56,22 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .option('--exclude-file <file>', 'leave out all that it names; repeatable', repeated)
     .option('--shard <i/n>', 'take share I (from 0) of N', shard)
     .option('--all-addresses', 'probe every address of a name')
-    .option('--prompts', 'start keyboard-interactive, record its prompts, answer none')
-    .option('--all-keys', 'fetch every host key and certificate, with a connection for each type')
     .option('--list', 'print each probe; resolve nothing, connect to nothing')
-    .optionsGroup('Policy (exit 1 if broken, 3 if a host is unchecked):')
-    .option('--allow <methods>', 'only these may be offered', list)
-    .option('--deny <methods>', 'these may not be offered', list)
-    .option('--deny-findings <names>', 'these may not be found, such as weak-host-key,terrapin', list)
+    .optionsGroup('What else to ask:')
+    .option('--prompts', 'start keyboard-interactive and record its prompts, without answering')
+    .option(
+      '--other-users',
+      'also ask as a user that does not exist (default under a policy or for a report, without -u)',
+    )
+    .option('--all-keys', 'fetch every host key and certificate, and the smallest Diffie-Hellman group')
+    .option(
+      '--try-key <file>',
+      'ask whether these public keys are authorised, without logging in; repeatable',
+      repeated,
+    )
+    .option('--login', 'sign once with -i or the agent, to see whether a key alone logs in')
+    .option('--check-host-keys', 'compare each host key with known_hosts');
+  withPolicy(scan)
     .optionsGroup('Output:')
     .addOption(
       new Option('--format <name>', 'default: table on a terminal, otherwise tsv').choices([
@@ -50,6 +81,7 @@ export function defineAudits(program: Command, finish: (status: number) => void)
         'json',
         'csv',
         'html',
+        'known-hosts',
       ]),
     )
     .option('-o, --output <file>', 'write here, in the format of its extension; .html is a report')
@@ -65,6 +97,7 @@ export function defineAudits(program: Command, finish: (status: number) => void)
     .option('--retries <n>', 'further tries after a fault that may pass', count)
     .option('--no-pacing', 'no limits for each server; this can lock you out');
   withLogin(scan).action(async (targets, flags) => {
+    checkOrder(program, args, targets);
     if (targets.length === 0 && !flags.file && process.stdin.isTTY) program.help({ error: true });
     finish(await (await import('../commands/scan.js')).scanCommand(targets, flags));
   });
@@ -81,12 +114,14 @@ export function defineAudits(program: Command, finish: (status: number) => void)
       finish(await (await import('../commands/diff.js')).diffCommand(older, newer, flags)),
     );
 
-  program
+  const report = program
     .command('report')
-    .description('make one HTML report of saved scans')
+    .description('make one HTML report of saved scans, and check them against a policy')
     .argument('<file.jsonl...>', 'results or their shards; - is standard input')
-    .option('-o, --output <file>', 'write the page here (default: standard output)')
-    .action(async (paths, flags) => finish(await (await import('../commands/report.js')).reportCommand(paths, flags)));
+    .option('-o, --output <file>', 'write the page here (default: standard output)');
+  withPolicy(report).action(async (paths, flags) =>
+    finish(await (await import('../commands/report.js')).reportCommand(paths, flags)),
+  );
 
   return scan;
 }

@@ -1,0 +1,81 @@
+// The records of one or more scans, with only the latest of each probe.
+
+import type { ProbeRecord } from '../probe/record.js';
+import { type Coverage, SavedScans } from './coverage.js';
+import { probeKey } from './saved.js';
+import { isSilent } from './verdict.js';
+
+export type Records = Iterable<ProbeRecord> | AsyncIterable<ProbeRecord>;
+
+/** A server may answer another source differently, so that answer is kept. An unknown source may be any. */
+export function replaces(later: Pick<ProbeRecord, 'source' | 'scan' | 'startedAt'>, earlier: typeof later): boolean {
+  if (later.scan && later.scan.id === earlier.scan?.id) return false;
+  return later.startedAt >= earlier.startedAt && (!later.source || !earlier.source || later.source === earlier.source);
+}
+
+/** An address as its prefix and one bit, so that the silence of a whole /8 takes little memory. */
+function bitOf({ host }: ProbeRecord): [string, bigint] {
+  const last = /[\da-f]{0,4}$/.exec(host ?? '')?.[0] ?? '';
+  return [`${host?.slice(0, host.length - last.length)}`, 1n << BigInt(`0x0${last}`)];
+}
+
+export class Results {
+  readonly scans = new SavedScans();
+  /** How many records were replaced by a later one. */
+  replaced = 0;
+  readonly #probes = new Map<string, ProbeRecord[]>();
+  readonly #silent = new Map<string, bigint>();
+  /** Most hosts offer the same algorithms, and share one copy of the lists. */
+  readonly #offers = new Map<string, ProbeRecord['offered']>();
+
+  static async of(records: Records): Promise<Results> {
+    const results = new Results();
+    for await (const record of records) results.add(record);
+    return results;
+  }
+
+  add(given: ProbeRecord): void {
+    if (!this.scans.add(given)) return;
+    const key = probeKey(given, false);
+    const others = this.#probes.get(key) ?? [];
+    if (isSilent(given)) {
+      const [prefix, bit] = bitOf(given);
+      this.#silent.set(prefix, (this.#silent.get(prefix) ?? 0n) | bit);
+      // Silence settles a doubt. It does not erase a host that answered.
+      if (others.length > 0)
+        this.#probes.set(
+          key,
+          others.filter((other) => !other.inDoubt || other.startedAt > given.startedAt),
+        );
+      return;
+    }
+    const lists = JSON.stringify(given.offered);
+    if (!this.#offers.has(lists)) this.#offers.set(lists, given.offered);
+    const record = { ...given, offered: this.#offers.get(lists) ?? null, banner: null, preamble: [], extensions: null };
+    const supersedes = (later: ProbeRecord, earlier: ProbeRecord): boolean => {
+      if (earlier.inDoubt) return later.startedAt >= earlier.startedAt;
+      // Each address of a name is a host of its own. A name that did not resolve has none.
+      return (!earlier.address || earlier.address === later.address) && !later.inDoubt && replaces(later, earlier);
+    };
+    const kept = others.filter((other) => !supersedes(record, other));
+    if (!kept.some((other) => supersedes(other, record))) kept.push(record);
+    this.replaced += others.length + 1 - kept.length;
+    this.#probes.set(key, kept);
+  }
+
+  /** Without the silent addresses. */
+  get records(): ProbeRecord[] {
+    return [...this.#probes.values()].flat();
+  }
+
+  /** The number of addresses at which there was no host. */
+  get silent(): number {
+    const silent = new Map(this.#silent);
+    for (const [prefix, bit] of this.records.map(bitOf)) silent.set(prefix, (silent.get(prefix) ?? 0n) & ~bit);
+    return [...silent.values()].reduce((sum, bits) => sum + bits.toString(2).replaceAll('0', '').length, 0);
+  }
+
+  get coverage(): Coverage {
+    return this.scans.coverage;
+  }
+}

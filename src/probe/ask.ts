@@ -1,0 +1,50 @@
+// Asks which methods a user is offered: the "none" request, and on demand the first keyboard-interactive prompts.
+
+import type { Session } from '../client/session.js';
+import { askNone, askPrompts, Dialogue, offeredMethods } from '../userauth/none.js';
+import type { Answer } from './evidence.js';
+import { noteStepError, type Step } from './steps.js';
+
+export interface AskOptions {
+  prompts?: boolean;
+  waitForServer?: boolean;
+}
+
+/** No `Match User` or `Match Group` block names this user, so the server answers with its general settings. */
+export const UNKNOWN_USER = 'sshprobe-no-such-user';
+
+export const newAnswer = (user: string): Answer => ({ user, methods: null, partialSuccess: null, prompts: null });
+
+/** Fills in `answer` step by step, so that a fault loses nothing. */
+export async function ask(
+  session: Session,
+  answer: Answer,
+  options: AskOptions,
+  onBanner: (text: string) => void = () => {},
+): Promise<void> {
+  const dialogue = new Dialogue(session, answer.user as string, onBanner);
+  const reply = await askNone(dialogue, options.waitForServer);
+  answer.methods = reply.kind === 'USERAUTH_SUCCESS' ? ['none'] : offeredMethods(reply);
+  answer.partialSuccess = reply.kind === 'USERAUTH_FAILURE' && reply.partialSuccess;
+  if (!options.prompts || !answer.methods.includes('keyboard-interactive')) return;
+  const { prompts, admitted } = await askPrompts(dialogue);
+  answer.prompts = prompts;
+  if (admitted) answer.admitted = true;
+}
+
+export function otherUsersStep(options: AskOptions): Step {
+  return {
+    name: 'otherUsers',
+    async run({ record, offer, connect }) {
+      const answer = newAnswer(UNKNOWN_USER);
+      record.otherUsers = answer;
+      const { fault } = await connect(
+        offer,
+        (session) => ask(session, answer, options),
+        () => !!answer.methods,
+      );
+      if (fault && !answer.methods) throw fault;
+      if (fault) noteStepError(record, 'prompts', fault);
+    },
+  };
+}

@@ -1,0 +1,84 @@
+// What a probe saw. Findings follow from this alone, so a saved record can be judged again later.
+
+import type { ErrorCode, Phase } from '../common/error.js';
+import type { HostKeySummary } from '../keys/public-key.js';
+import type { Negotiated, Offered } from '../transport/facts.js';
+import type { Prompt } from '../userauth/none.js';
+
+/** The times are in ISO 8601, or null where the certificate sets no bound. */
+export interface CertificateSummary {
+  /** The fingerprint of the authority's key. */
+  ca: string;
+  /** Whether that authority's signature is good. */
+  verified: boolean;
+  principals: string[];
+  validAfter: string | null;
+  validBefore: string | null;
+  /** The authority's key, and the algorithm that it signed with. Older records lack these. */
+  caType?: string;
+  caBits?: number | null;
+  signature?: string;
+}
+
+/** A certificate has a type of its own, and the size and fingerprint of the key inside it. */
+export interface HostKeyEntry extends HostKeySummary {
+  certificate: CertificateSummary | null;
+}
+
+/** What the server offers to one user. */
+export interface Answer {
+  user: string | null;
+  methods: string[] | null;
+  partialSuccess: boolean | null;
+  prompts: Prompt[] | null;
+  /** Only if the server let the user in with no credential, through a method other than "none". */
+  admitted?: true;
+}
+
+export interface TriedKey {
+  fingerprint: string;
+  comment: string;
+  /** Null if it is unknown. */
+  accepted: boolean | null;
+}
+
+export interface HostKeyCheck extends HostKeySummary {
+  result: 'known' | 'unknown' | 'mismatch' | 'revoked';
+  message: string;
+}
+
+/** The options that gather more evidence than the first request does. */
+export type StepName = 'prompts' | 'otherUsers' | 'tryKeys' | 'login' | 'checkHostKeys' | 'allKeys' | 'groupExchange';
+
+export interface Evidence extends Answer {
+  error: { code: ErrorCode; phase: Phase; message: string } | null;
+  version: string | null;
+  hostKey: HostKeySummary | null;
+  hostKeys: HostKeyEntry[] | null;
+  /** Only if some type of key was offered and could not be fetched. */
+  hostKeyErrors?: { type: string; code: ErrorCode; message: string }[];
+  negotiated: Negotiated | null;
+  offered: Offered | null;
+  startedAt: string;
+
+  // Each of these is there only if its option was given.
+  /** The answer for a user that does not exist. */
+  otherUsers?: Answer;
+  /** The size of the group that the server chose when asked for its smallest. */
+  smallestGroupBits?: number;
+  triedKeys?: TriedKey[];
+  /** The reply to one signed request. Null if none was sent, or if the key was refused. */
+  afterKey?: { partialSuccess: boolean; methods: string[] } | null;
+  hostKeyCheck?: HostKeyCheck | null;
+  /** Why the evidence that an option asked for is missing. */
+  stepErrors?: { step: StepName; code: ErrorCode; message: string }[];
+}
+
+export function answersOf(evidence: Evidence): Answer[] {
+  return evidence.otherUsers ? [evidence, evidence.otherUsers] : [evidence];
+}
+
+/** Every host key that the probe saw. */
+export function keysOf({ hostKey, hostKeys }: Evidence): HostKeyEntry[] {
+  return hostKeys ?? (hostKey ? [{ ...hostKey, certificate: null }] : []);
+}
