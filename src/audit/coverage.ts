@@ -13,7 +13,7 @@ export interface Coverage {
 export function describeSweep({ passes, controls, loss, inDoubt }: SweepSummary): string {
   const measured =
     loss === null
-      ? 'loss was not measured, since no host could serve as a control'
+      ? 'no host was used as a control, so loss was not measured'
       : `${(100 * loss).toFixed(1)}% loss on ${counted(controls, 'control connection')}`;
   return `${counted(passes, 'pass', 'passes')}, ${measured}, ${counted(inDoubt, 'address', 'addresses')} in doubt`;
 }
@@ -65,16 +65,13 @@ export class SavedScans {
   readonly #scans = new Map<string, Scan>();
   #unmarked = 0;
 
-  /** Returns false for a second copy of a record. */
-  add({ scan: mark, startedAt }: ProbeRecord): boolean {
-    if (!mark) return ++this.#unmarked > 0;
+  add({ scan: mark, startedAt }: ProbeRecord): void {
+    if (!mark) return void this.#unmarked++;
     const scan = this.#scans.get(mark.id) ?? { began: startedAt, last: mark, next: 0, ahead: new Set() };
     this.#scans.set(mark.id, scan);
     if (mark.index > scan.last.index || (mark.index === scan.last.index && mark.end)) scan.last = mark;
-    if (mark.index < scan.next || scan.ahead.has(mark.index)) return false;
-    scan.ahead.add(mark.index);
+    if (mark.index >= scan.next) scan.ahead.add(mark.index);
     while (scan.ahead.delete(scan.next)) scan.next++;
-    return true;
   }
 
   get coverage(): Coverage {

@@ -8,8 +8,8 @@ import { isSilent } from './verdict.js';
 export type Records = Iterable<ProbeRecord> | AsyncIterable<ProbeRecord>;
 
 /** A server may answer another source differently, so that answer is kept. An unknown source may be any. */
-export function replaces(later: Pick<ProbeRecord, 'source' | 'scan' | 'startedAt'>, earlier: typeof later): boolean {
-  if (later.scan && later.scan.id === earlier.scan?.id) return false;
+function replaces(later: Pick<ProbeRecord, 'source' | 'scan' | 'startedAt'>, earlier: typeof later): boolean {
+  if (later.scan && later.scan.id === earlier.scan?.id && later.scan.index !== earlier.scan.index) return false;
   return later.startedAt >= earlier.startedAt && (!later.source || !earlier.source || later.source === earlier.source);
 }
 
@@ -35,7 +35,7 @@ export class Results {
   }
 
   add(given: ProbeRecord): void {
-    if (!this.scans.add(given)) return;
+    this.scans.add(given);
     const key = probeKey(given, false);
     const others = this.#probes.get(key) ?? [];
     if (isSilent(given)) {

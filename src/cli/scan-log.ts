@@ -121,7 +121,7 @@ export class ScanLog {
         `Hosts may have been missed at ${counted(this.#inDoubt, 'address', 'addresses')}, because the network or this machine failed. --resume tries them again.`,
       keyless > 0 &&
         `${counted(keyless, 'resumed record has', 'resumed records have')} no --all-keys data, and were not scanned again.`,
-      ...(verdict ? [] : [describeAge(oldest), ...(withSummary ? coverage.notes : [])]),
+      ...(verdict ? [] : [describeAge(oldest), ...(withSummary || this.#inDoubt > 0 ? coverage.notes : [])]),
     ];
     sumUpWarnings();
     await tell([

@@ -8,8 +8,8 @@ export function sizeThreadPool(long: boolean): void {
   process.env.UV_THREADPOOL_SIZE ??= long ? '512' : '32';
 }
 
-/** Sets V8's collector for a scan that lasts. `sockets` tells how many are open. */
-export function tuneHeap(sockets: () => number): void {
+/** Sets V8's collector for a scan that lasts. `isHeavy` tells whether it holds many sockets or addresses. */
+export function tuneHeap(isHeavy: () => boolean): void {
   if ('Deno' in globalThis || 'Bun' in globalThis) return;
   const set = async (...flags: string[]): Promise<void> => {
     const { setFlagsFromString } = await import('node:v8');
@@ -17,9 +17,9 @@ export function tuneHeap(sockets: () => number): void {
   };
   // The first probes are slow, from which V8 would conclude that all of them live long.
   setTimeout(set, 250, '--no-allocation-site-pretenuring').unref();
-  // Its heap may grow to several times what is in use, which thousands of waiting sockets make dear.
+  // By default, the heap may grow to several times what is in use.
   const timer = setInterval(() => {
-    if (sockets() < 1200) return;
+    if (!isHeavy()) return;
     clearInterval(timer);
     void set('--heap-growing-percent=30', '--semi-space-growth-factor=1');
   }, 100).unref();

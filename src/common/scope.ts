@@ -22,15 +22,14 @@ export class Scope {
   /** While above zero the deadline stands still, since we are waiting for ourselves. */
   paused = 0;
   /** Milliseconds that are left. */
-  left: number;
+  left = Infinity;
   #timer: ReturnType<typeof setInterval> | undefined;
   readonly #cleanups: Cleanup[] = [];
 
   /** `spent` is the part of the timeout that an earlier stage has used. */
   constructor({ timeout = Infinity, signal }: Limits, spent = 0) {
     if (!(timeout > 0)) throw new RangeError(`timeout must be a positive number of milliseconds, not ${timeout}`);
-    this.left = timeout - spent;
-    if (timeout !== Infinity) this.#count(timeout);
+    this.setDeadline(timeout, spent);
     if (!signal) return;
     const abort = (): void => this.end(aborted(signal));
     signal.addEventListener('abort', abort);
@@ -38,7 +37,10 @@ export class Scope {
     if (signal.aborted) abort();
   }
 
-  #count(timeout: number): void {
+  /** For a scope that has none yet. */
+  setDeadline(timeout: number, spent = 0): void {
+    if (timeout === Infinity || this.reason !== undefined) return;
+    this.left = timeout - spent;
     let steps = Math.ceil(this.left / Math.max(STEP_MS.min, Math.min(timeout / STEPS, STEP_MS.max)));
     const step = Math.ceil(this.left / steps) || 1;
     this.#timer = setInterval(() => {

@@ -11,7 +11,6 @@ import type { SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import { within } from '../common/scope.js';
 import { Semaphore } from '../common/semaphore.js';
-import type { Facts } from '../transport/facts.js';
 import { ThrottledError } from '../transport/version.js';
 import { toBase64 } from '../wire/bytes.js';
 import type { Connect } from './connection.js';
@@ -33,7 +32,11 @@ const MARGIN_MS = 250;
 const MAX_SHARERS = 8;
 
 /** What the pacer needs to know of a server. */
-export type Identity = Pick<Facts, 'version' | 'hostKey'>;
+export interface Identity {
+  version: string | null;
+  hostKey: { blob: Uint8Array } | null;
+}
+
 /** As in `Connect`: given if the connection sends a request for a user, and true once the reply has come. */
 type Answered = (() => boolean) | undefined;
 
@@ -155,6 +158,23 @@ export class Pacer {
     listener.connections.release();
     listener.users--;
     this.#forget(listener);
+  }
+
+  /** Charges a bare TCP connection in advance, if no probe is at this server and a failed login would still fit. */
+  tryCharge(place: string, server: Identity | undefined): boolean {
+    const name = server && keyName(server);
+    const isBusy = (balance: Balance | undefined): boolean =>
+      !!balance &&
+      !balance.clones &&
+      (balance.connections.used > 0 ||
+        !!balance.mutex?.used ||
+        balance.wait(PENALTY_MS.noauth + PENALTY_MS.authfail) > 0);
+    if (isBusy(this.#balances.get(place)) || isBusy(this.#balances.get(name ?? ''))) return false;
+    const listener = this.#use(place);
+    if (name) listener.shared ??= this.#share(name);
+    listener.connections.acquire();
+    this.leave({ listener, worstPenalty: PENALTY_MS.noauth, held: [] }, server);
+    return true;
   }
 
   stop(): void {

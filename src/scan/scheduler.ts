@@ -14,15 +14,11 @@ import { PROBE_TIMEOUT, type Prepared, probeTarget } from '../probe/probe.js';
 import { failed, newRecord, type ProbeRecord, type ProbeResult, type SweepSummary } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
 import { barrier, type Job, type Plan } from '../targets/plan.js';
-import {
-  type ConnectionOptions,
-  Connections,
-  type Progress,
-  type Route,
-  SLOTS,
-  STARTS_PER_TURN,
-} from './connections.js';
+import { encodeText } from '../wire/text.js';
+import { type ConnectionOptions, Connections } from './connections.js';
+import { type Dialled, type Route, SLOTS } from './dialler.js';
 import { Probes } from './probes.js';
+import { STARTS_PER_TURN } from './sweeper.js';
 
 export interface ScheduleOptions extends ConnectionOptions {
   /** Further tries after a fault that may pass. */
@@ -34,35 +30,46 @@ export interface ScheduleOptions extends ConnectionOptions {
 export interface Outcome {
   job: Job;
   record: ProbeRecord;
-  /** It was not reached, and the network or this machine may be to blame. */
-  unsure: boolean;
+}
+
+export interface Progress {
+  /** Connections that have been started, and those that are open or wait for TCP. */
+  dialled: number;
+  open: number;
+  /** While a sweep runs. */
+  sweep?: { pass: number; share: number };
 }
 
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
+/** Assumed, until its first control has measured it. */
+const RESUMED_ROUND_TRIP_MS = 1000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
 
-function mayPass({ code, message }: SshError): boolean {
-  return code === 'dns'
-    ? message.includes('EAI_AGAIN')
-    : ['timeout', 'closed', 'throttled', 'unreachable'].includes(code);
+function isRetryable({ code, cause }: SshError): boolean {
+  if (code === 'dns') return (cause as NodeJS.ErrnoException | undefined)?.code === 'EAI_AGAIN';
+  return ['timeout', 'closed', 'throttled', 'unreachable'].includes(code);
 }
 
 export class Scheduler {
   readonly #connections: Connections;
   readonly #plan: Plan;
   readonly #options: ScheduleOptions & Prepared;
-  readonly #isDone: (job: Job) => boolean;
+  readonly #resumed: (job: Job) => ProbeRecord | undefined;
   readonly #platform: Platform;
   readonly #probes: Probes;
   readonly #changes = new Notifier();
   readonly #outcomes: Outcome[] = [];
-  #failure: { error: unknown } | undefined;
+  #swept = false;
   /** Jobs under way, and the reading of the list. */
   #unfinished = 1;
 
-  /** `isDone` tells the jobs that an earlier run has done. */
-  constructor(plan: Plan, options: ScheduleOptions & Prepared, isDone: (job: Job) => boolean = () => false) {
+  /** `resumed` gives the record of a job that an earlier run has done. */
+  constructor(
+    plan: Plan,
+    options: ScheduleOptions & Prepared,
+    resumed: (job: Job) => ProbeRecord | undefined = () => undefined,
+  ) {
     const { concurrency = SLOTS.least, rate = 1, retries = 0, timeout = PROBE_TIMEOUT, signal } = options;
     if (!(concurrency >= 1)) throw new RangeError('concurrency must be 1 or more');
     if (!(rate > 0 && timeout > 0)) throw new RangeError('rate and timeout must be positive numbers');
@@ -72,18 +79,26 @@ export class Scheduler {
     }
     this.#plan = plan;
     this.#options = { ...options, family: familyOf(options) };
-    this.#isDone = isDone;
+    this.#resumed = resumed;
     this.#platform = nodePlatform(options);
     this.#probes = new Probes(concurrency, timeout, signal);
     this.#connections = new Connections(options, this.#probes);
   }
 
   get progress(): Progress {
-    return this.#connections.progress;
+    const { dialler, sweeper } = this.#connections;
+    return {
+      dialled: dialler.count,
+      open: dialler.sockets.used,
+      sweep: sweeper?.running ? sweeper.sweep.progress : undefined,
+    };
   }
 
+  /** Undefined if the scan had nothing to sweep. */
   get sweep(): SweepSummary | undefined {
-    return undefined;
+    const summary = this.#connections.sweeper?.sweep.summary;
+    if (summary?.passes) return summary;
+    return this.#swept ? { passes: 1, controls: 0, loss: null, inDoubt: 0 } : undefined;
   }
 
   /** Why the scan went slower than it could have. */
@@ -93,7 +108,7 @@ export class Scheduler {
 
   /** Whether the outcomes that were given last are the scan's last. */
   get finished(): boolean {
-    return this.#unfinished === 0 && this.#outcomes.length === 0 && !this.#failure;
+    return this.#unfinished === 0 && this.#outcomes.length === 0 && !this.#probes.failure;
   }
 
   /** Gives the outcomes that are ready, as often as there are some. Leaving the loop ends every probe. */
@@ -105,7 +120,7 @@ export class Scheduler {
     });
     // If the list cannot be read on, the probes under way still end and are reported.
     void this.#feed(entries)
-      .catch((error) => this.#fail(error))
+      .catch((error) => this.#probes.fail(error))
       .then(() => this.#finish());
     try {
       while (!scan.reason) {
@@ -117,15 +132,11 @@ export class Scheduler {
         } else if (this.#unfinished > 0) await this.#changes.wait();
         else break;
       }
-      if (this.#failure) throw this.#failure.error;
+      if (this.#probes.failure) throw this.#probes.failure.error;
       if (scan.reason) throw scan.reason;
     } finally {
       scan.end(aborted());
     }
-  }
-
-  #fail(error: unknown): void {
-    if (!this.#probes.scan.reason) this.#failure ??= { error };
   }
 
   #finish(): void {
@@ -136,50 +147,81 @@ export class Scheduler {
   async #feed(batches: AsyncIterable<Entry[]>): Promise<void> {
     const probes = this.#probes;
     let [seen, started] = [0, 0];
+    /** The jobs of the last swept address: one for each user. */
+    let same: { place: string; jobs: Job[] } | undefined;
     for await (const entries of batches) {
       for (const entry of entries) {
-        for (const job of this.#plan.jobs(entry, true)) {
+        for (const job of this.#plan.jobs(entry)) {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
           if (probes.scan.reason) return;
           if (!job || this.#isDone(job)) continue;
-          if (++started % STARTS_PER_TURN === 0) await (this.#connections.full ?? new Promise(setImmediate));
+          const route = this.#routeOf(job);
+          this.#swept ||= job.swept;
+          if (route && job.swept && this.#connections.sweeper) {
+            if (same?.place === route.place && same.jobs.length > 0) same.jobs.push(job);
+            else {
+              same = { place: route.place, jobs: [job] };
+              const full = this.#sweep(route, same.jobs);
+              if (full) await full;
+            }
+            continue;
+          }
+          if (++started % STARTS_PER_TURN === 0) await new Promise(setImmediate);
           while (probes.parked >= MAX_PARKED && !probes.scan.reason) await this.#changes.wait();
-          await this.#start(job);
+          const turn = probes.slots.acquire();
+          if (turn) await turn;
+          this.#start(job, route);
         }
       }
     }
   }
 
-  async #start(job: Job): Promise<void> {
-    const { scan, slots } = this.#probes;
-    const turn = slots.acquire();
-    if (turn) await turn;
-    if (scan.reason) return;
-    this.#unfinished++;
-    const route = this.#routeOf(job);
-    // Most addresses of a block are silent. They are dialled before the rest of a probe takes any memory.
-    const done =
-      route && !this.#isName(route.target)
-        ? this.#connections.dial(route).then((first) => this.#persist(job, Object.assign(route, { first })))
-        : this.#persist(job, route);
-    done.then((result) => this.#report(job, result, route?.doubt), this.#crash);
+  /** A host that an earlier run found is a control for the rest of its sweep. */
+  #isDone(job: Job): boolean {
+    const record = this.#resumed(job);
+    const route = record?.hostKey && job.swept ? this.#routeOf(job) : undefined;
+    if (route && record?.hostKey) {
+      route.server = { version: record.version, hostKey: { blob: encodeText(record.hostKey.fingerprint) } };
+      this.#connections.sweeper?.addHost(route, RESUMED_ROUND_TRIP_MS);
+    }
+    return !!record;
   }
 
-  #report(job: Job, result: ProbeResult | undefined, doubt: string | undefined): void {
-    const error = doubt ? result?.record.error : undefined;
-    if (error && result) {
-      error.message += `; ${doubt}, so a host may be there`;
-      result.record.inDoubt = true;
-    } else if (result && job.swept) result.record.swept = true;
-    if (result) this.#outcomes.push({ job, record: result.record, unsure: !!error });
+  /** The first job gets the sweep's connection. The others share its failure, or make their own. */
+  #sweep(route: Route, jobs: Job[]): Promise<void> | undefined {
+    const settle = async (first: Dialled): Promise<void> => {
+      const own = { ...route, ...(first.stream ? { reached: first.address } : { first }) };
+      for (const [index, job] of jobs.splice(0).entries()) {
+        if (index > 0) await this.#probes.slots.acquire();
+        this.#start(job, index === 0 ? Object.assign(route, { first }) : { ...own, target: job.target as Target });
+      }
+      this.#finish();
+    };
+    this.#unfinished++;
+    return this.#connections.sweeper?.add(route, (first) => void settle(first).catch(this.#probes.crash));
+  }
+
+  /** The caller has a slot for it. */
+  #start(job: Job, route: Route | undefined): void {
+    if (this.#probes.scan.reason) return;
+    this.#unfinished++;
+    this.#persist(job, route).then((result) => this.#report(job, result?.record, route), this.#probes.crash);
+  }
+
+  #report(job: Job, record: ProbeRecord | undefined, route: Route | undefined): void {
+    if (record?.error && route?.doubt) {
+      record.error.message += `; ${route.doubt}, so a host may be there`;
+      record.inDoubt = true;
+    } else if (record && job.swept && (route?.reached === undefined || record.error?.phase !== 'connect')) {
+      // A host that answered once and then failed must not be counted as an empty address.
+      record.swept = true;
+    }
+    const others = route?.addresses?.filter((address) => address !== record?.address);
+    if (record && others?.length) record.otherAddresses = others;
+    if (record) this.#outcomes.push({ job, record });
     else this.#probes.slots.release();
     this.#finish();
   }
-
-  readonly #crash = (error: unknown): void => {
-    this.#fail(error);
-    this.#probes.scan.end(aborted());
-  };
 
   get #routed(): boolean {
     return !!(this.#options.proxy || this.#options.dial);
@@ -194,7 +236,7 @@ export class Scheduler {
   #routeOf(job: Job): Route | undefined {
     const { target } = job;
     if (target instanceof SshError || barrier(job, this.#routed)) return undefined;
-    return { platform: this.#platform, target, place: `${target.host} ${target.port}`, spent: 0, first: undefined };
+    return { platform: this.#platform, target, place: [target.host, target.port].join(' '), spent: 0, first: undefined };
   }
 
   /** Tries until there is an answer, a lasting fault, or no retry left. Undefined if the job turns out to be none. */
@@ -203,16 +245,16 @@ export class Scheduler {
     const options = this.#options;
     if (target instanceof SshError) return failed(newRecord(label), target);
     if (!route) return failed(newRecord(label, target), barrier(job, this.#routed) as SshError);
-    for (let retry = 0; !this.#probes.scan.reason; route.reached = route.doubt = undefined) {
+    for (let retry = 0; !this.#probes.scan.reason; route.doubt = undefined) {
       let result = this.#isName(target) ? await this.#resolve(job, route) : undefined;
       if (result === null) return undefined;
       result ??= await probeTarget(route.platform.crypto, label, target, options, (offer, work, answered) =>
         this.#connections.connect(route, offer, work, answered),
       );
       const { fault } = result;
-      const lull = fault?.phase === 'dns' && this.#connections.ifShort(route, fault);
-      if (lull) await lull;
-      else if (fault && mayPass(fault) && retry < (options.retries ?? 0)) {
+      const backoff = fault?.phase === 'dns' && this.#connections.backoffIfShort(route, fault);
+      if (backoff) await backoff;
+      else if (fault && isRetryable(fault) && retry < (options.retries ?? 0)) {
         const first = fault.code === 'throttled' ? throttledBackoff(fault) : BACKOFF_MS.first;
         await this.#probes.rest(Math.min(first * 2 ** retry++, BACKOFF_MS.most));
       } else return result;
@@ -248,6 +290,7 @@ export class Scheduler {
       bind,
       lookup: async (): Promise<string[]> => (route.reached ? [route.reached] : addresses),
     });
+    route.addresses = addresses;
     route.place = `${[...addresses].sort()[0]} ${target.port}`;
     route.spent = timeout === Infinity ? 0 : timeout - lookup.left;
     return undefined;
@@ -259,7 +302,11 @@ export class Scheduler {
         addresses.length > 1 ? this.#plan.label({ text: job.entry.text }, { ...target, host: address }) : job.label;
       return { ...job, label, address };
     });
-    await this.#probes.park(Promise.all(jobs.filter((each) => !this.#isDone(each)).map((each) => this.#start(each))));
+    const start = async (each: Job): Promise<void> => {
+      await this.#probes.slots.acquire();
+      this.#start(each, this.#routeOf(each));
+    };
+    await this.#probes.park(Promise.all(jobs.filter((each) => !this.#isDone(each)).map(start)));
     return null;
   }
 }

@@ -46,23 +46,11 @@ export function parseSpan(text: string): Span | undefined {
   return { width, first, last: last.first };
 }
 
-/** A step of about 0.618 of the size that meets every address once. Any run of such steps covers the span evenly. */
-function strideOf(size: number): number {
-  const divisor = (a: number, b: number): number => (b === 0 ? a : divisor(b, a % b));
-  let stride = Math.round(size * 0.6180339887);
-  while (divisor(size, stride) !== 1) stride++;
-  return stride;
-}
-
-/** Hosts sit in clusters. `scattered` mixes a span of over 256, so that a scan meets live ones all the way. */
-export function* addressesOf({ width, first, last }: Span, scattered = false): Generator<string> {
-  const size = Number(last - first) + 1;
-  const stride = scattered && size > 256 ? strideOf(size) : 1;
-  for (let count = 0, offset = 0; count < size; count++, offset = (offset + stride) % size) {
-    const value = first + BigInt(offset);
+export function* addressesOf({ width, first, last }: Span): Generator<string> {
+  for (let value = first; value <= last; value++) {
     const n = Number(value);
     yield width === 4
-      ? `${n >>> 24}.${(n >>> 16) & 255}.${(n >>> 8) & 255}.${n & 255}`
+      ? [n >>> 24, (n >>> 16) & 255, (n >>> 8) & 255, n & 255].join('.')
       : parseHost(
           value
             .toString(16)

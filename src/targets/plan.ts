@@ -105,7 +105,7 @@ export class Plan {
   }
 
   /** A probe that is excluded or in another share comes as undefined, so that a long gap can be interrupted. */
-  *jobs(entry: Entry, scattered = false): Generator<Job | undefined> {
+  *jobs(entry: Entry): Generator<Job | undefined> {
     const pattern = this.read(entry);
     if (pattern instanceof SshError) {
       const label = (entry.alias ?? entry.text).slice(0, MAX_LABEL);
@@ -118,7 +118,7 @@ export class Plan {
     const single = !span && users.length * ports.length === 1;
     const swept = !!span && span.first !== span.last;
     const alias = entry.alias?.toLowerCase();
-    for (const host of span ? addressesOf(span, scattered) : [pattern.host]) {
+    for (const host of span ? addressesOf(span) : [pattern.host]) {
       for (const port of ports) {
         for (const user of users) {
           const target = { user, host, port };

@@ -1,83 +1,106 @@
-// A sweep on a simulated clock: the scan's throttle before a model of TCP, a lossy path and a firewall.
+// A sweep on a simulated clock, across a model of TCP, of loss and of firewalls.
 
-import { Throttle } from '../../dist/scan/throttle.js';
+import { Rate } from '../../dist/scan/rate.js';
+import { Sweep } from '../../dist/scan/sweep.js';
 
-const TICK_MS = 8;
+const TICK_MS = 4;
 
 function seeded(state) {
   return () => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return state / 2 ** 32;
+    state = (state + 0x6d2b79f5) | 0;
+    let t = Math.imul(state ^ (state >>> 15), 1 | state);
+    t = (t + Math.imul(t ^ (t >>> 7), 61 | t)) ^ t;
+    return ((t ^ (t >>> 14)) >>> 0) / 2 ** 32;
   };
 }
 
-/**
- * `density` and `limit` may be functions of an address's number, and `limit` of the second too.
- * `syns` are the seconds at which TCP sends one, and `timer` the milliseconds to which the kernel rounds them.
- */
-export function simulate(network, seed = 1, options = {}) {
-  const {
-    addresses = 4096,
-    density = 0.05,
-    limit = Infinity,
-    roundTrip = 50,
-    loss = 0,
-    syns = [0, 1, 2, 3, 4],
-    timer = 32,
-  } = network;
-  const random = seeded(seed * 7919);
-  const of = (setting, ...args) => (typeof setting === 'function' ? setting(...args) : setting);
-  const jobs = Array.from({ length: addresses }, (_, n) => ({ n, live: random() < of(density, n), knocks: [] }));
-  const result = { hosts: jobs.filter(({ live }) => live).length, found: 0, unsure: 0, startsBySecond: [] };
-  const throttle = new Throttle({ timeout: 5000, ...options });
-  const [agenda, held, again] = [new Map(), [], []];
-  let [now, next, open, busyUntil] = [0, 0, 0, 0];
+/** Passes so many SYNs a second, with room for a second's worth. */
+export function firewall(rate, isBehind = () => true) {
+  let [tokens, then] = [rate, 0];
+  return (n, now) => {
+    if (!isBehind(n)) return true;
+    [tokens, then] = [Math.min(rate, tokens + ((now - then) * rate) / 1000), now];
+    return tokens >= 1 && tokens-- > 0;
+  };
+}
+
+/** Each new flow holds an entry for so long, and a full table drops new flows. */
+export function stateTable(size, seconds) {
+  const flows = new Map();
+  return (_, now, flow) => {
+    for (const [old, expiry] of flows) if (expiry > now || !flows.delete(old)) break;
+    if (!flows.has(flow) && flows.size < size) flows.set(flow, now + seconds * 1000);
+    return flows.has(flow);
+  };
+}
+
+export const outage = (from, to) => (_, now) => now < from * 1000 || now > to * 1000;
+
+/** `density` and `roundTrip` may be functions of an address's number. `filter` makes what says whether a SYN passes. */
+export function simulate(network, seed = 1, { rate: top, timeout } = {}) {
+  const { addresses = 4096, density = 0.05, roundTrip = 50, loss = 0.005, filter = () => () => true } = network;
+  const [random, passes, rate] = [seeded(seed * 7919), filter(), new Rate(top)];
+  const of = (setting, n) => (typeof setting === 'function' ? setting(n) : setting);
+  const all = Array.from({ length: addresses }, (_, n) => ({
+    n,
+    live: random() < of(density, n),
+    controls: [],
+    waits: [],
+  }));
+  const result = {
+    all,
+    hosts: all.filter(({ live }) => live).length,
+    found: 0,
+    silent: 0,
+    inDoubt: 0,
+    synsBySecond: [],
+  };
+  const agenda = new Map();
+  let [now, free] = [0, 0];
+  const sweep = new Sweep({
+    rate,
+    timeout,
+    random,
+    // As the pacer has it: not while the probe is under way, or its penalty is fresh.
+    claim: ({ busyUntil }) => busyUntil <= now,
+    onSilent: (_, inDoubt) => result[inDoubt ? 'inDoubt' : 'silent']++,
+  });
 
   function at(time, action) {
     const tick = Math.ceil(time / TICK_MS) * TICK_MS;
-    if (!agenda.has(tick)) agenda.set(tick, []);
-    agenda.get(tick).push(action);
+    if (!agenda.get(tick)?.push(action)) agenda.set(tick, [action]);
   }
 
-  /** The firewall has room for a second's worth. */
-  function passes(n) {
-    const until = Math.max(busyUntil, now) + 1000 / of(limit, n, now / 1000);
-    if (until > now + 1000) return false;
-    busyUntil = until;
-    return random() >= loss && random() >= loss;
-  }
-
-  function dial(job) {
-    const knock = throttle.start(now, job.knocks.length > 0);
-    let waiting = true;
-    const end = (answered) => {
-      if (!waiting) return;
-      waiting = false;
-      open--;
-      throttle.end(knock, now, answered);
-      if (answered) result.found++;
-      else held.push({ job, ripe: throttle.hold(knock, now) });
+  function dial(attempt) {
+    const { item, wait } = attempt;
+    const end = (answer) => {
+      if (attempt.answer) return;
+      if (answer === 'open' && 'host' in attempt) item.controls.push(now);
+      else if (answer === 'open') [item.busyUntil, result.found] = [now + 4 * of(roundTrip, item.n), result.found + 1];
+      sweep.end(attempt, now, answer);
     };
-    const send = () => waiting && passes(job.n) && job.live && at(now + roundTrip, () => end(true));
-    open++;
-    job.knocks.push(knock);
-    const second = Math.floor(now / 1000);
-    result.startsBySecond[second] = (result.startsBySecond[second] ?? 0) + 1;
+    const send = () => {
+      if (attempt.answer) return;
+      const second = Math.floor(now / 1000);
+      result.synsBySecond[second] = (result.synsBySecond[second] ?? 0) + 1;
+      if (random() >= loss && passes(item.n, now, attempt) && item.live && random() >= loss)
+        at(now + of(roundTrip, item.n), () => end('open'));
+    };
+    item.waits.push(wait);
     send();
-    for (const second of syns.slice(1)) at(Math.ceil((now + second * 1000) / timer) * timer, send);
-    at(now + 5000, () => end(false));
+    for (let later = 1000; later < Math.min(wait, 5000); later += 1000) at(now + later, send);
+    at(now + wait, () => end('silent'));
   }
 
-  for (; next < addresses || open + held.length + again.length > 0; now += TICK_MS) {
+  sweep.start(all.map((item) => [item, String(item.n >> 8)]));
+  for (; !sweep.finished; now += TICK_MS) {
     for (const action of agenda.get(now) ?? []) action();
     agenda.delete(now);
-    while (held[0]?.ripe(now)) {
-      const { job } = held.shift();
-      const verdict = throttle.judge(job.knocks);
-      if (verdict === 'again') again.push(job);
-      if (verdict === 'unsure') result.unsure++;
+    for (let attempt; free <= now && !sweep.finished; dial(attempt)) {
+      attempt = sweep.next(now);
+      if (!attempt) break;
+      free = Math.max(free, now - TICK_MS) + (1000 * attempt.syns) / rate.perSecond;
     }
-    while ((again.length > 0 || next < addresses) && throttle.delay(now) === 0) dial(again.shift() ?? jobs[next++]);
   }
-  return { ...result, seconds: now / 1000, lowest: throttle.lowest };
+  return { ...result, ...sweep.summary, seconds: now / 1000 };
 }

@@ -10,7 +10,7 @@ import { formatTarget, type Target } from '../../client/target.js';
 import { SshError } from '../../common/error.js';
 import { toPlain } from '../../common/spans.js';
 import { printable, quote } from '../../common/text.js';
-import type { ScanEnd, ScanMark } from '../../probe/record.js';
+import type { ProbeRecord, ScanEnd, ScanMark } from '../../probe/record.js';
 import { FORMATS, type Format } from '../../report/formats.js';
 import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
 import type { Entry } from '../../targets/entry.js';
@@ -144,15 +144,15 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     answered,
     source: flags.jump ?? flags.bind,
   });
-  const isDone = (job: Job): boolean => {
+  const resumed = (job: Job): ProbeRecord | undefined => {
     const record = earlier.take(job);
-    if (!record) return false;
+    if (!record) return undefined;
     if (job.swept) record.swept = true;
     // The earlier run may have tried other keys.
     const untried = keys.filter(({ fingerprint }) => !record.triedKeys?.some((key) => key.fingerprint === fingerprint));
     for (const { fingerprint, comment } of untried) record.triedKeys?.push({ fingerprint, comment, accepted: null });
     log.recall(record);
-    return true;
+    return record;
   };
 
   return withRoute({ ...flags, hostKey: pinsTargets(flags) ? undefined : flags.hostKey }, async (route) => {
@@ -165,7 +165,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
       publicKeys: name === 'known-hosts',
       signal: interrupt.signal,
     };
-    const scheduler = new Scheduler(plan, options, isDone);
+    const scheduler = new Scheduler(plan, options, resumed);
     const writePage = name === 'html' && path !== undefined ? pageWriter(path) : undefined;
     const output =
       path === undefined || writePage ? standardOutput : openOutput(path, resume ? { torn: !!torn } : undefined);
@@ -182,7 +182,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
     const redraw = (): void =>
       showStatus(line.render(columnsOf(process.stderr), log.summary.total, scheduler.progress));
     const timer = live ? setInterval(redraw, REDRAW_MS) : undefined;
-    tuneHeap(() => scheduler.progress.open);
+    tuneHeap(() => scheduler.progress.open >= 1200 || !!scheduler.progress.sweep);
     let end: ScanEnd | undefined;
     try {
       if (format.head) await output.write(format.head);

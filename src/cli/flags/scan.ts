@@ -90,10 +90,10 @@ export function defineAudits(program: Command, args: string[], finish: (status: 
     .option('-v, --verbose', "each failure's cause on standard error")
     .optionsGroup('Speed:')
     .option('-t, --timeout <seconds>', 'for one whole probe (default: 5)', seconds)
-    .option('-c, --concurrency <n>', 'probes in flight, at most (default: what the network bears)', (text) =>
+    .option('-c, --concurrency <n>', 'connections in flight, at most (default: automatic)', (text) =>
       positive(String(count(text))),
     )
-    .option('--rate <n>', 'new connections a second, at most (default: 2000)', positive)
+    .option('--rate <n>', 'new connections a second, at most (default: 4000)', positive)
     .option('--retries <n>', 'further tries after a fault that may pass', count)
     .option('--no-pacing', 'no limits for each server; this can lock you out');
   withLogin(scan).action(async (targets, flags) => {
