@@ -3,7 +3,7 @@
 import { messageOf } from '../common/error.js';
 import { counted, printable, quote } from '../common/text.js';
 import type { ProbeRecord } from '../probe/record.js';
-import { HostSet } from '../targets/host-set.js';
+import { HostSet, parsePattern } from '../targets/host-set.js';
 import { checkMethodOrFinding, misspelt, nameList } from './names.js';
 
 export interface ExceptionOptions {
@@ -53,7 +53,7 @@ export class Exception {
     this.#expired = this.#given.until !== null && this.#given.until < new Date().toISOString().slice(0, 10);
     for (const host of hosts) {
       try {
-        this.#hosts.add(host);
+        this.#hosts.add(parsePattern(host));
       } catch (error) {
         throw new RangeError(`the exception's host ${quote(host, 80)} cannot be used: ${messageOf(error)}`);
       }

@@ -15,12 +15,15 @@ export async function* countAhead(batches: AsyncIterable<Entry[]>, plan: Plan, c
     let total = 0;
     for await (const entries of batches) {
       for (const entry of entries) total += plan.estimate(entry);
-      yield JSON.stringify([entries[0]?.source, entries.map((entry) => ({ ...entry, source: undefined }))]);
+      yield JSON.stringify([
+        entries[0]?.source ?? undefined,
+        entries.map((entry) => ({ ...entry, source: entry.source === entries[0]?.source ? undefined : entry.source })),
+      ]);
     }
     counted(total);
   }
   for await (const packed of Readable.from(pack(), { highWaterMark: READ_AHEAD }).on('error', ignore)) {
     const [source, entries]: [string, Entry[]] = JSON.parse(packed);
-    yield entries.map((entry) => ({ ...entry, source }));
+    yield entries.map((entry) => ({ source, ...entry }));
   }
 }

@@ -29,7 +29,7 @@ export function formatOfFile(path: string): keyof typeof FORMATS | 'html' | unde
 }
 
 /** By identity, since a link or another spelling leads to the same file. */
-export function checkApart(path: string | undefined, inputs: Input[]): void {
+export function checkApart(path: string | undefined, inputs: Pick<Input, 'name' | 'stats'>[]): void {
   const output = path === undefined ? fs.fstatSync(1) : fs.statSync(path, { throwIfNoEntry: false });
   const same = output?.isFile() && inputs.find(({ stats }) => stats.dev === output.dev && stats.ino === output.ino);
   if (same) throw new RangeError(`the output is the same file as the input ${same.name}`);

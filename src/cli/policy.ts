@@ -1,12 +1,12 @@
 // The policy flags of `scan` and `report`, and the verdict as the terminal shows it.
 
+import { statSync } from 'node:fs';
 import { describeException } from '../audit/exception.js';
 import { Policy, type PolicyOptions } from '../audit/policy.js';
 import { describeCounts, VERDICT_WORDS, type Verdict } from '../audit/verdict.js';
 import { colour, type Text } from '../common/spans.js';
-import { openInput } from '../node/files.js';
+import { readTextFile } from '../node/files.js';
 import { LIMITS } from '../node/limits.js';
-import { readText, readWhole } from '../node/text-files.js';
 import { EXIT } from './console.js';
 import { checkApart } from './output-file.js';
 
@@ -18,10 +18,9 @@ export interface PolicyFlags extends Omit<PolicyOptions, 'except'> {
 export const STATUS = { pass: EXIT.ok, fail: EXIT.found, unchecked: EXIT.unchecked };
 
 async function readPolicy(path: string, output: string | undefined): Promise<PolicyOptions> {
-  const input = openInput(path);
-  checkApart(output, [input]);
-  const text = await readWhole(readText(input.chunks()), input.name, LIMITS.yaml);
-  return (await import('../audit/policy-file.js')).parsePolicy(text, input.name);
+  const text = readTextFile(path, LIMITS.yaml);
+  checkApart(output, [{ name: path, stats: statSync(path) }]);
+  return (await import('../audit/policy-file.js')).parsePolicy(text, path);
 }
 
 /** Where a file and flags are both given, a host must meet both. */

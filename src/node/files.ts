@@ -1,7 +1,8 @@
 // The files that a command reads.
 
-import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
+import { createReadStream, fstatSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { messageOf } from '../common/error.js';
+import { LIMITS, megabytes } from './limits.js';
 
 /** A chunk's lines are all in memory until the last of them has been probed. */
 const CHUNK = 16 * 1024;
@@ -20,12 +21,12 @@ export function fileError(action: string, name: string, error: unknown): RangeEr
 }
 
 /** Opens it now, so that a missing file is found before anything is written. `-` is standard input. */
-export function openInput(path: string): Input {
+export function openInput(path: string, mayBeFolder = false): Input {
   const name = path === '-' ? 'stdin' : path;
   try {
-    const fd = path === '-' ? 0 : openSync(path, 'r');
-    const stats = fstatSync(fd);
-    if (stats.isDirectory()) throw new Error('it is a directory');
+    const stats = path === '-' ? fstatSync(0) : statSync(path);
+    if (stats.isDirectory() && !mayBeFolder) throw new Error('it is a directory');
+    const fd = path === '-' || stats.isDirectory() ? 0 : openSync(path, 'r');
     async function* chunks(): AsyncGenerator<Uint8Array> {
       try {
         yield* path === '-' ? process.stdin : createReadStream('', { fd, highWaterMark: CHUNK });
@@ -36,5 +37,19 @@ export function openInput(path: string): Input {
     return { name, path: path === '-' ? undefined : path, stats, chunks };
   } catch (error) {
     throw fileError('read', name, error);
+  }
+}
+
+/** PowerShell's ">" writes UTF-16. */
+export function decodeFile(bytes: Uint8Array): string {
+  return new TextDecoder({ 255: 'utf-16le', 254: 'utf-16be' }[bytes[0] ?? 0] ?? 'utf-8').decode(bytes);
+}
+
+export function readTextFile(path: string, limit = LIMITS.whole): string {
+  try {
+    if (statSync(path).size > limit) throw new Error(`it is over ${megabytes(limit)}`);
+    return decodeFile(readFileSync(path));
+  } catch (error) {
+    throw fileError('read', path, error);
   }
 }

@@ -13,6 +13,7 @@ import { badKey, type SessionBinding } from '../keys/signer.js';
 import { type Identity, usableIdentities } from '../userauth/identities.js';
 import { getUint32 } from '../wire/bytes.js';
 import { encode, string } from '../wire/codec.js';
+import { decodeFile } from './files.js';
 import { type NetworkOptions, nodePlatform } from './platform.js';
 import { connectSocket } from './socket.js';
 
@@ -40,11 +41,6 @@ export const userFiles = (): string[] => ['known_hosts', 'known_hosts2'].map((na
 export function systemFiles(): string[] {
   const root = process.platform === 'win32' ? (process.env.ProgramData ?? 'C:\\ProgramData') : '/etc';
   return ['ssh_known_hosts', 'ssh_known_hosts2'].map((name) => join(root, 'ssh', name));
-}
-
-/** PowerShell's ">" writes UTF-16. */
-export function decodeFile(bytes: Uint8Array): string {
-  return new TextDecoder({ 255: 'utf-16le', 254: 'utf-16be' }[bytes[0] ?? 0] ?? 'utf-8').decode(bytes);
 }
 
 /** One that is missing counts as empty. So does one that cannot be read, as for ssh, but with the reason. */

@@ -46,7 +46,7 @@ export async function locate(name: string, flags: PlaceFlags, warn: Warn): Promi
   const unknown = (why: string) => new SshError('invalid-target', `${quote(alias, 80)} in ${flags.sshConfig}: ${why}`);
   if (found.doubt) throw unknown(found.doubt);
   if (found.proxyCommand && (flags.jump ?? flags.proxy) === undefined) {
-    throw unknown(`its ProxyCommand ${quote(found.proxyCommand, 80)} is never run; give --jump or --proxy`);
+    throw unknown(`its ProxyCommand is never run; give --jump or --proxy`);
   }
   const target = parseTarget(bracket(parseHost(found.hostName)), { user: found.user, port: port ?? found.port });
   return { ...target, name, ...expandTokens(found, alias, target, flags.jump, warn) };

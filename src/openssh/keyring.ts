@@ -1,6 +1,6 @@
 // The keys of a login on the command line: files, the agent, and which of them goes first.
 
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf, SshError } from '../common/error.js';
@@ -8,8 +8,8 @@ import { Scope, within } from '../common/scope.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { publicKeyIn, readKeyFile } from '../keys/key-file.js';
 import { badKey, type KeyFile, type SessionBinding, type Signer, signerOf } from '../keys/signer.js';
-import { fileError } from '../node/files.js';
-import { agentIdentities, decodeFile } from '../node/login.js';
+import { readTextFile } from '../node/files.js';
+import { agentIdentities } from '../node/login.js';
 import type { KeyRing } from '../userauth/authenticate.js';
 import { certified, type Identity, identityOf, isKeyOf } from '../userauth/identities.js';
 import { MAX_TRIES } from '../userauth/secrets.js';
@@ -26,13 +26,8 @@ const texts = new Map<string, string>();
 
 /** Each file is read once, however many hops need it: it may be a pipe. */
 export function readText(path: string): string {
-  try {
-    const text = texts.get(path) ?? decodeFile(readFileSync(path));
-    texts.set(path, text);
-    return text;
-  } catch (error) {
-    throw fileError('read', path, error);
-  }
+  if (!texts.has(path)) texts.set(path, readTextFile(path));
+  return texts.get(path) as string;
 }
 
 /** A failure to read the file names it already, and is no SshError. */

@@ -3,12 +3,12 @@
 // The file and all that it includes become one row of blocks. A block applies if its own Host or Match line does,
 // and the block that included it did. Of each setting the first value wins.
 
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { isAbsolute, join, parse, sep } from 'node:path';
 import { quote } from '../common/text.js';
 import { matchesPattern } from '../keys/known-hosts.js';
-import { fileError } from '../node/files.js';
+import { readTextFile } from '../node/files.js';
 import { LIMITS, megabytes } from '../node/limits.js';
 import { LINE_END, splitWords } from '../node/text-files.js';
 
@@ -37,11 +37,11 @@ const DECIDING = ['hostname', 'port', 'user', 'proxyjump', 'proxycommand'];
 const KEPT = [...DECIDING, 'identityfile', 'tag', 'canonicalizehostname', 'canonicaldomains'];
 
 const isPattern = (name: string): boolean => /^!|[*?]/.test(name);
-/** Unlike known_hosts, Host lines and file names heed case, so capitals are moved out of the matcher's reach. */
-const heed = (text: string): string =>
+/** Unlike known_hosts, Host lines and file names are case-sensitive, so capitals are moved out of the matcher's reach. */
+const caseSensitive = (text: string): string =>
   text.replace(/[A-Z]/g, (letter) => String.fromCharCode(0xe000 + letter.charCodeAt(0)));
 
-function matchesList(patterns: string[], name: string, fold = heed): boolean {
+function matchesList(patterns: string[], name: string, fold = caseSensitive): boolean {
   const hit = (pattern: string): boolean => matchesPattern(fold(pattern), fold(name));
   return !patterns.some((pattern) => pattern[0] === '!' && hit(pattern.slice(1))) && patterns.some(hit);
 }
@@ -57,16 +57,6 @@ function glob(pattern: string): string[] {
   };
   const parts = pattern.slice(root.length).split(sep === '/' ? '/' : /[\\/]/);
   return parts.reduce((folders, part) => folders.flatMap((folder) => inside(folder, part)), [root]);
-}
-
-function readConfig(path: string): string {
-  try {
-    if (statSync(path).size > LIMITS.whole) throw new Error(`it is over ${megabytes(LIMITS.whole)}`);
-    const bytes = readFileSync(path);
-    return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
-  } catch (error) {
-    throw fileError('read', path, error);
-  }
 }
 
 export class SshConfig {
@@ -86,6 +76,11 @@ export class SshConfig {
     return [...this.#named.keys()];
   }
 
+  /** The patterns on Host lines that pick out some hosts. */
+  get patterns(): string[] {
+    return this.#general.flatMap(({ hosts = [] }) => hosts.filter((name) => /^(?!!|\*$).*[*?]/.test(name)));
+  }
+
   #add(given: Omit<Block, 'index' | 'settings'>): Block {
     const block = { ...given, index: this.#used.blocks++, settings: [] };
     const { hosts } = given;
@@ -101,7 +96,7 @@ export class SshConfig {
     for (const [index, line] of text.split(LINE_END).entries()) {
       const where = `${name}:${index + 1}`;
       const fail = (problem: string): never => {
-        throw new RangeError(`${where}: read as ssh_config, ${quote(line.trim(), 60)} ${problem}`);
+        throw new RangeError(`${where}: read as ssh_config, the line ${problem}`);
       };
       if (line.length > LIMITS.line) fail(`is over ${megabytes(LIMITS.line)} long`);
       const [, word = '', rest = ''] = /^([^\s=]*)\s*=?(.*)/s.exec(line.trim()) ?? [];
@@ -116,7 +111,7 @@ export class SshConfig {
         if (depth === LIMITS.includeDepth) fail(`nests Include over ${LIMITS.includeDepth} deep`);
         for (const pattern of words) this.#include(pattern, block, depth + 1, where, fail);
         block = this.#add({ where: block.where, parent: block });
-      } else if (keyword === 'port' && !/^\d+$|^ssh$/.test(words[0] as string)) fail('is not a port');
+      } else if (keyword === 'port' && !/^\d+$|^ssh$/.test(words[0] as string)) fail('names no valid port');
       else block.settings.push([keyword, keyword === 'proxycommand' ? rest.trim() : (words[0] as string)]);
     }
   }
@@ -129,7 +124,7 @@ export class SshConfig {
     const files = glob(path).filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile());
     if (files.length === 0 && !/[*?]/.test(pattern)) this.#warn(`${where}: there is no file ${quote(path)} to include`);
     for (const file of files) {
-      const text = readConfig(file);
+      const text = readTextFile(file);
       this.#used.bytes += text.length;
       if (++this.#used.files > LIMITS.includedFiles || this.#used.bytes > LIMITS.whole) {
         fail(`takes what is included past ${LIMITS.includedFiles} files or ${megabytes(LIMITS.whole)}`);
@@ -168,7 +163,7 @@ export class SshConfig {
           holds =
             subject === undefined
               ? undefined
-              : matchesList(patterns, subject, criterion.endsWith('host') ? String : heed);
+              : matchesList(patterns, subject, criterion.endsWith('host') ? String : caseSensitive);
         }
         if (holds === !!not) result = false;
         else if (holds === undefined && result) result = undefined;
@@ -225,5 +220,5 @@ export class SshConfig {
 }
 
 export function loadSshConfig(path: string, warn: (message: string) => void): SshConfig {
-  return new SshConfig(readConfig(path), path, warn);
+  return new SshConfig(readTextFile(path), path, warn);
 }

@@ -8,12 +8,21 @@ import { type ScheduleOptions, Scheduler } from './scheduler.js';
 
 export interface ScanOptions extends PlanOptions, ScheduleOptions, AgentOptions {}
 
-type Targets = Iterable<string> | AsyncIterable<string>;
+/** Texts, or what `readInventory` gives. */
+type Targets = Iterable<string | Entry> | AsyncIterable<string | Entry>;
 
 /** Probes many targets, blocks and ranges, and gives each record as it is ready. Targets are read as they are needed. */
-export async function* scan(targets: Targets, options: ScanOptions = {}): AsyncGenerator<ProbeRecord, void> {
+export async function* scan(
+  given: Targets | Promise<Targets>,
+  options: ScanOptions = {},
+): AsyncGenerator<ProbeRecord, void> {
+  const targets = await given;
   async function* entries(): AsyncGenerator<Entry[]> {
-    for await (const text of typeof targets === 'string' ? [targets] : targets) yield readEntries(text);
+    for await (const target of typeof targets === 'string' ? [targets] : targets) {
+      if (typeof target !== 'string' && typeof target?.text !== 'string')
+        throw new TypeError('each of targets must be a string, or come from readInventory');
+      yield typeof target === 'string' ? readEntries(target) : [target];
+    }
   }
   const steps = await stepsFor(nodeLoginPlatform(options), options);
   const scheduler = new Scheduler(new Plan(options), { ...options, steps, publicKeys: false });

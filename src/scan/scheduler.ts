@@ -236,7 +236,13 @@ export class Scheduler {
   #routeOf(job: Job): Route | undefined {
     const { target } = job;
     if (target instanceof SshError || barrier(job, this.#routed)) return undefined;
-    return { platform: this.#platform, target, place: [target.host, target.port].join(' '), spent: 0, first: undefined };
+    return {
+      platform: this.#platform,
+      target,
+      place: [target.host, target.port].join(' '),
+      spent: 0,
+      first: undefined,
+    };
   }
 
   /** Tries until there is an answer, a lasting fault, or no retry left. Undefined if the job turns out to be none. */

@@ -1,23 +1,27 @@
 // Which columns of a table make a target. They are chosen once, by the header and by the first rows.
 
 import { isAddress } from '../client/target.js';
-import { quote } from '../common/text.js';
-import type { ColumnNames } from './entry.js';
+import { printable, quote } from '../common/text.js';
+import { type ColumnNames, most } from './entry.js';
 
 /** Best first. An address is surer than a name, which may be only a label. Matched without case or punctuation. */
 const ADDRESS_HEADS = [
   /^ansible(ssh)?host$/,
-  /^ip(v?[46])?(addr|address(es)?|adresse)?$/,
-  /^(s?addr|address)$/,
+  /^ip(v?[46])?(s|addrs?|address(es)?|adresse)?$/,
+  /^(s?addr|address(es)?)$/,
   /^(host|server|device|asset|guest|primary|private|public|internal|external|management|mgmt)ip(v?[46])?(addr|address)?$/,
 ];
-const NAME_HEADS = [/^((ssh)?host(name)?|fqdn|dnsname)$/, /^(server(name)?|target)$/];
-const PORT_HEAD = /^((ansible)?ssh|tcp|ansible|s)?port(number)?$/;
-const USER_HEAD = /^(ansible)?(ssh)?(user(name)?|login)$/;
-const PROTOCOL_HEAD = /^(proto(col)?|transport)$/;
-/** Columns of addresses that are not the row's own. */
+const NAME_HEADS = [/^((ssh)?host(name)?s?|fqdn|dnsname)$/, /^(server(name)?s?|targets?|nodes)$/];
+/** What an inventory calls a host, whether or not that name resolves. */
+const LABEL_HEAD =
+  /^((host|device|asset|node|vm|server|machine|computer|system|instance|display|short)?name|alias(es)?|label|device|node|machine|vm)$/;
+const PORT_HEAD = /^((ansible)?ssh|tcp|ansible|s)?p(ort[ao]?|uerto)(number|no|nr)?(ssh)?$/;
+const USER_HEAD = /^(ansible)?(ssh)?(user(name)?|login)(ssh)?$/;
+const PROTOCOL_HEAD = /^(proto(col)?|transport|service|scheme)$/;
+/** Columns of addresses that are not the row's own, and those of its management controller. */
 const OTHERS_HEAD =
-  /gateway|gw|mask|dns|router|net|prefix|cidr|range|ntp|peer|nat|vip|ipmi|ilo|idrac|bmc|oob|switch|version|source|client|user/;
+  /gateway|gw|mask|dns|router|net|prefix|cidr|range|ntp|peer|(?<!desti)nat|vip|switch|version|source|client|user|pass|secret/;
+const CONTROLLER_HEAD = /ipmi|ilo|idrac|bmc|oob/;
 /** In a list of virtual machines, "Host" is the hypervisor. */
 const GUEST_HEAD = /^(vm(name)?|virtualmachine|guest(name)?)$/;
 
@@ -27,10 +31,13 @@ const PLACEHOLDER =
 /** A placeholder is an empty cell. */
 export const filled = (cell = ''): string => (PLACEHOLDER.test(cell.slice(0, 100)) ? '' : cell);
 
-const plain = (head: string): string => head.toLowerCase().replace(/[\s_#()-]/g, '');
+const plain = (head: string): string => head.toLowerCase().replace(/[\s_#().-]/g, '');
 
 export const isHostHead = (head: string): boolean =>
   [...ADDRESS_HEADS, ...NAME_HEADS].some((form) => form.test(plain(head)));
+export const isPortHead = (head: string): boolean => PORT_HEAD.test(plain(head));
+export const isUserHead = (head: string): boolean => USER_HEAD.test(plain(head));
+export const isOthersHead = (head: string): boolean => OTHERS_HEAD.test(plain(head));
 export const isKnownHead = (head: string): boolean =>
   isHostHead(head) || [PORT_HEAD, USER_HEAD, PROTOCOL_HEAD].some((form) => form.test(plain(head)));
 
@@ -48,80 +55,161 @@ export interface Columns {
   hosts: { index: number; anyName: boolean }[];
   port: number;
   user: number;
-  protocol: number;
+  /** Those that name a row's protocol or service. */
+  protocols: number[];
+  /** Those with any name or address of the row's host. */
+  names: number[];
 }
 
 export function findHead(heads: string[], name: string): number {
   return heads.includes(name) ? heads.indexOf(name) : heads.map(plain).indexOf(plain(name));
 }
 
-export function namedColumns(heads: string[], { host, port, user }: ColumnNames, source: string): Columns {
-  const find = (name: string | undefined): number => {
-    const index = name === undefined ? -1 : findHead(heads, name);
-    if (index >= 0 || name === undefined) return index;
-    throw new RangeError(`${source} has no column ${quote(name)}; it has ${quote(heads.join(), 400)}`);
-  };
-  return {
-    hosts: host.map((name) => ({ index: find(name), anyName: !/ip|addr/i.test(name) || isHostName(name) })),
-    port: find(port),
-    user: find(user),
-    protocol: heads.findIndex((head) => PROTOCOL_HEAD.test(plain(head))),
-  };
-}
-
 const isHostName = (head: string): boolean => !ADDRESS_HEADS.slice(1).some((form) => form.test(plain(head)));
 
-/** Undefined if no column can be taken for the host's. */
-export function guessColumns(header: string[], rows: string[][]): Columns | undefined {
-  const heads = header.map(plain);
-  const matching = (...forms: RegExp[]): number[] =>
-    forms.flatMap((form) => heads.flatMap((head, index) => (form.test(head) ? [index] : [])));
-  const cells = (index: number): string[] => rows.map((row) => filled(row[index])).filter(Boolean);
-  const share = (index: number, test: (cell: string) => boolean): number => {
-    const all = cells(index).filter((cell) => !/^(dhcp|dynamic|static|auto)$/i.test(cell));
-    return all.length === 0 ? Number.NaN : all.filter(test).length / all.length;
-  };
+/** A table's header and first rows. */
+export class Survey {
+  readonly #header: string[];
+  readonly #heads: string[];
+  readonly #rows: string[][];
 
-  // A column that is empty so far keeps its header's word.
-  const addresses = matching(...ADDRESS_HEADS).filter(
-    (index) => isHostName(header[index] as string) || share(index, isSurelyHost) !== 0,
-  );
-  const ofGuests = matching(GUEST_HEAD).length > 0;
-  const names = matching(...NAME_HEADS).filter((index) => {
-    if (/^(host|server)$/.test(heads[index] as string) && ofGuests) return false;
-    // A name that stands beside many addresses is of something that they share.
-    const pairs = rows.filter((row) => filled(row[index]) && isAddressCell(row[addresses[0] ?? -1] ?? ''));
-    const distinct = (column: number): number => new Set(pairs.map((row) => row[column])).size;
-    return !(distinct(addresses[0] ?? -1) > 2 * distinct(index)) && share(index, (cell) => !/\s/.test(cell)) !== 0;
-  });
-  // Only the best name is fallen back on: a second such column is often another machine's.
-  const specific = names.find((index) => /fqdn|dnsname/.test(heads[index] as string) && cells(index).length > 0);
-  const name = names.find((index) => /hostname/.test(heads[index] as string)) ?? specific ?? names[0];
-  let hosts = [...addresses, ...(name === undefined ? [] : [name])].map((index) => ({
-    index,
-    anyName: isHostName(header[index] as string),
-  }));
-
-  if (hosts.length === 0) {
-    const byContent = heads.flatMap((head, index) =>
-      share(index, isAddressCell) > 0.5 && !OTHERS_HEAD.test(head) ? [index] : [],
-    );
-    const dotted = matching(/^(name|node|device|machine)$/).filter((index) => share(index, isSurelyHost) === 1);
-    const words = matching(...ADDRESS_HEADS).filter(
-      (index) => share(index, (cell) => /^[a-z][a-z\d-]*$/.test(cell)) === 1,
-    );
-    const [index, ...rivals] = [byContent, dotted, words].find(({ length }) => length > 0) ?? [];
-    if (index === undefined || rivals.length > 0) return undefined;
-    hosts = [{ index, anyName: words.includes(index) }];
+  constructor(header: string[], rows: string[][]) {
+    this.#header = header;
+    this.#heads = header.map(plain);
+    this.#rows = rows;
   }
 
-  // Beside "Switch", a plain "Port" is where the cable goes.
-  const ports = matching(PORT_HEAD).filter(
-    (index) =>
-      !(heads[index] === 'port' && matching(/^switch|^patchpanel/).length > 0) &&
-      share(index, (cell) => /^\d/.test(cell)) !== 0,
-  );
-  const best = (found: number[]): number =>
-    found.find((index) => /ssh|ansible/.test(heads[index] as string)) ?? found[0] ?? -1;
-  return { hosts, port: best(ports), user: best(matching(USER_HEAD)), protocol: matching(PROTOCOL_HEAD)[0] ?? -1 };
+  #matching(...forms: RegExp[]): number[] {
+    return forms.flatMap((form) => this.#heads.flatMap((head, index) => (form.test(head) ? [index] : [])));
+  }
+
+  cells(index: number): string[] {
+    return this.#rows.map((row) => filled(row[index])).filter(Boolean);
+  }
+
+  /** NaN for a column that is empty so far. */
+  #share(index: number, test: (cell: string) => boolean): number {
+    const all = this.cells(index).filter((cell) => !/^(dhcp|dynamic|static|auto)$/i.test(cell));
+    return all.filter(test).length / all.length;
+  }
+
+  #distinct(index: number): number {
+    return new Set(this.cells(index)).size;
+  }
+
+  /** Columns that hold the rows' own addresses, whatever they are called. */
+  get #addressColumns(): number[] {
+    return this.#heads.flatMap((head, index) =>
+      this.#share(index, isAddressCell) > 0.5 && !OTHERS_HEAD.test(head) ? index : [],
+    );
+  }
+
+  /** A name that stands beside many addresses is of something that they share, such as a hypervisor. */
+  #nameColumns(address: number): number[] {
+    return this.#matching(...NAME_HEADS).filter((index) => {
+      if (/^(host|server)$/.test(this.#heads[index] as string) && this.#matching(GUEST_HEAD).length > 0) return false;
+      const pairs = this.#rows.filter((row) => filled(row[index]) && isAddressCell(row[address] ?? ''));
+      const distinct = (column: number): number => new Set(pairs.map((row) => row[column])).size;
+      return (
+        !(distinct(address) > 2 * distinct(index)) &&
+        this.#share(
+          index,
+          (cell) => !/\s/.test(cell) || isAddressCell(cell) || /s$/.test(this.#heads[index] as string),
+        ) !== 0
+      );
+    });
+  }
+
+  #complete(hosts: Columns['hosts'], port: number, user: number): Columns {
+    const own = hosts.map(({ index }) => index);
+    const names = [
+      ...own,
+      ...this.#addressColumns,
+      ...this.#matching(LABEL_HEAD, ...ADDRESS_HEADS),
+      ...this.#nameColumns(own[0] as number),
+    ];
+    return { hosts, port, user, protocols: this.#matching(PROTOCOL_HEAD), names: [...new Set(names)] };
+  }
+
+  named({ host, port, user }: ColumnNames, source: string): Columns {
+    const find = (name: string | undefined): number => {
+      const index = name === undefined ? -1 : findHead(this.#header, name);
+      if (index >= 0 || name === undefined) return index;
+      throw new RangeError(`${source} has no column ${quote(name)}; it has ${quote(this.#header.join(), 400)}`);
+    };
+    const hosts = host.map((name) => ({ index: find(name), anyName: !/ip|addr/i.test(name) || isHostName(name) }));
+    return this.#complete(hosts, find(port), find(user));
+  }
+
+  /** Undefined if no column can be taken for the host's. */
+  guess(): Columns | undefined {
+    const heads = this.#heads;
+    // Beside "Switch", a plain "Port" is where the cable goes.
+    const ports = this.#matching(PORT_HEAD).filter(
+      (index) =>
+        !(heads[index] === 'port' && this.#matching(/^switch|^patchpanel/).length > 0) &&
+        this.#share(index, (cell) => /^\d/.test(cell)) !== 0,
+    );
+    const best = (found: number[]): number =>
+      found.find((index) => /ssh|ansible/.test(heads[index] as string)) ?? found[0] ?? -1;
+    const hosts = this.#guessHosts(best(ports));
+    return hosts.length > 0 ? this.#complete(hosts, best(ports), best(this.#matching(USER_HEAD))) : undefined;
+  }
+
+  #guessHosts(port: number): Columns['hosts'] {
+    const heads = this.#heads;
+    // One value in every row loses to different addresses, unless ports tell the rows apart.
+    const varied = this.#distinct(port) > 1 ? [] : this.#addressColumns.filter((index) => this.#distinct(index) > 1);
+    const isConstant = (index: number): boolean =>
+      varied.length > 0 && this.#distinct(index) === 1 && this.cells(index).length === this.#rows.length;
+    // A column that is empty so far keeps its header's word.
+    const addresses = this.#matching(...ADDRESS_HEADS).filter(
+      (index) =>
+        !isConstant(index) && (isHostName(this.#header[index] as string) || this.#share(index, isSurelyHost) !== 0),
+    );
+    // Only the best name is fallen back on: a second such column is often another machine's.
+    const names = this.#nameColumns(addresses[0] ?? -1).filter((index) => !isConstant(index));
+    const specific = names.find((index) => /fqdn|dnsname/.test(heads[index] as string) && this.cells(index).length > 0);
+    const name = names.find((index) => /hostname/.test(heads[index] as string)) ?? specific ?? names[0];
+    const byHeader = [...addresses, ...(name === undefined ? [] : [name])];
+    if (byHeader.length > 0)
+      return byHeader.map((index) => ({ index, anyName: isHostName(this.#header[index] as string) }));
+
+    const byContent = this.#addressColumns.filter(
+      (index) => !isConstant(index) && !CONTROLLER_HEAD.test(heads[index] as string),
+    );
+    const dotted = this.#matching(/^(name|node|device|machine)$/).filter(
+      (index) => this.#share(index, isSurelyHost) === 1,
+    );
+    const words = this.#matching(...ADDRESS_HEADS).filter(
+      (index) => this.#share(index, (cell) => /^[a-z][a-z\d-]*$/.test(cell)) === 1,
+    );
+    const replacing = this.#matching(...ADDRESS_HEADS, ...NAME_HEADS).some(isConstant) ? varied : [];
+    const found = [byContent, replacing, dotted, words].find(({ length }) => length > 0) ?? [];
+    return found.length === 1 ? found.map((index) => ({ index, anyName: words.includes(index) })) : [];
+  }
+
+  /** A value for --columns that reads the table, if some column looks like hosts. */
+  suggest(): string | undefined {
+    const candidates = [...this.#heads.keys()].filter((index) => !OTHERS_HEAD.test(this.#heads[index] as string));
+    const holding = (test: (cell: string) => boolean): number[] =>
+      candidates.filter((index) => most(this.#rows, (row) => test(row[index] ?? '')));
+    const byVariety = (a: number, b: number): number => this.#distinct(b) - this.#distinct(a);
+    const [host] = [
+      ...holding(isAddressCell).sort(byVariety),
+      ...holding((cell) => /^[\w-]+(\.[\w-]+)*\.[a-z]+$/i.test(cell)),
+    ];
+    const port = holding((cell) => /^\d{2,5}$/.test(cell)).find((index) =>
+      this.cells(index).some((cell) => /^22|22$/.test(cell)),
+    );
+    return host === undefined
+      ? undefined
+      : `host=${this.#header[host]}${port === undefined ? '' : `,port=${this.#header[port]}`}`;
+  }
+}
+
+/** The end of a refusal. */
+export function adviseColumns(suggestion: string | undefined): string {
+  if (!suggestion) return 'name the column of hosts with --columns host=NAME';
+  return `try --columns ${/^[\w=,.]+$/.test(suggestion) ? suggestion : `'${printable(suggestion.slice(0, 300))}'`}`;
 }

@@ -7,6 +7,8 @@ export interface Entry {
   text: string;
   /** The inventory's own name for the host. */
   alias?: string;
+  /** Its other names and addresses there. An exclusion of any of them leaves the host out. */
+  names?: string[];
   /** The file and line, for a message. */
   source?: string;
   line?: number;
@@ -18,28 +20,64 @@ export interface Entry {
   resolved?: boolean;
 }
 
-/** The columns of a table, by their names. Of several for the host, a row's first filled one counts. */
+/** The columns of a table: each a name, a number from 1, or a path into JSON or YAML. Of several for the host, a row's first filled one counts. */
 export interface ColumnNames {
   host: string[];
   port?: string;
   user?: string;
 }
 
-/** An input as its reader gets it. */
-export interface Source {
+/** Reads `host=NAME,port=NAME,user=NAME`. A name may hold a comma, so only one before the next role ends it. */
+export function parseColumns(text: string, earlier: ColumnNames = { host: [] }): ColumnNames {
+  const names = { ...earlier };
+  for (const part of text.split(/,\s*(?=\w+=)/)) {
+    const [, role, name = ''] = /^(host|port|user)=(.+)$/.exec(part) ?? [];
+    if (!role) throw new RangeError('columns must have the form host=NAME,port=NAME,user=NAME');
+    if (role === 'host') names.host = [...names.host, name];
+    else names[role as 'port' | 'user'] = name;
+  }
+  if (names.host.length === 0) throw new RangeError('columns must include host=NAME');
+  return names;
+}
+
+/** The start of an input, from which its format is detected. */
+export interface Sample {
   name: string;
+  /** Its first lines as they are, and up to 200 of them that are neither blank nor comments, trimmed. */
+  head: string[];
+  lines: string[];
+  columns?: ColumnNames;
+}
+
+/** The users and ports that the caller gave for targets that name none. */
+export interface Defaults {
+  user?: readonly string[];
+  port?: readonly number[];
+}
+
+/** An input as its reader gets it. */
+export interface Source extends Sample, Defaults {
   /** Unless it is standard input. */
   path?: string;
   text: AsyncIterable<string>;
-  /** Its first lines, which `text` gives too. */
-  head: string[];
-  /** Whether the format is our guess, and not the user's word. */
+  /** Whether the format was detected, and not named by the user. */
   guessed: boolean;
-  columns?: ColumnNames;
+  /** It is an exclusion file, so every host counts, also one that would not be probed. */
+  excluding?: boolean;
   note(message: string): void;
 }
 
-export type Reader = (source: Source) => AsyncIterable<Entry[]>;
+export interface InputFormat {
+  title: string;
+  /** It is read line by line, so a pipe is probed before it ends. */
+  streams?: boolean;
+  /** `sure` if the sample follows the format's grammar, and `maybe` if only some lines look like it. */
+  fits(sample: Sample): 'sure' | 'maybe' | false;
+  read(source: Source): AsyncIterable<Entry[]>;
+}
+
+export const most = <T>(items: T[], test: (item: T) => unknown): boolean =>
+  items.filter(test).length * 2 > items.length;
 
 /** No target is longer, and the patterns that read one are not made for megabytes. */
 export const MAX_TARGET = 1024;
@@ -72,4 +110,12 @@ export function oneHost(host: string, port?: string, user?: string): Entry {
   return entry(host, () => joinTarget(parseHost(joinTarget(host).replace(/^\[(.*)\]$/, '$1')), port, user));
 }
 
-export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+/** As much of an unusable entry as may be shown. A later field, or one behind a colon, may be a password. */
+export function shownText({ alias, text, source, line }: Entry): string {
+  const [first = ''] = text
+    .slice(0, 300)
+    .replace(/(:\/\/[^:/@]*):.*@/s, '$1@')
+    .split(/[\s,;|]/);
+  const isFields = /:.*:|:.*@/.test(first) && !/^(\w+:\/\/)?([^:]*@)?([\da-f:.%[\]/-]*|[^:]*:?\d*)$/i.test(first);
+  return alias?.slice(0, 300) ?? ((isFields ? first.replace(/:.*/, '') : first) || `${source}:${line}`);
+}

@@ -14,6 +14,16 @@ export function parsePattern(text: string): Pattern {
   return span ? { ...given, span } : { ...given, host: parseHost(given.host) };
 }
 
+/** The host in one of an inventory's names. Undefined for a label that is none, such as "Core switch". */
+export function hostIn(name: string): string | undefined {
+  try {
+    const { host, span } = parsePattern(name);
+    return span ? undefined : host;
+  } catch {
+    return undefined;
+  }
+}
+
 /** The same for every spelling of one host. */
 export function hostKey({ host, port, span }: Pattern): string {
   if (port === null || span || !host.includes(':')) return host.replace(/\.$/, '');
@@ -34,15 +44,12 @@ export class HostSet {
     return this.#hosts.size + this.#spans.length === 0;
   }
 
-  /** A pattern with a port or a user matches only that port or user. Throws if the text is no pattern. */
-  add(text: string, origin = text): void {
-    this.#add({ ...parsePattern(text), origin });
-    this.unmatched.add(origin);
-  }
-
-  #add(rule: Rule): void {
+  /** A pattern with a port or a user matches only that port or user. */
+  add(pattern: Pattern, origin = ''): void {
+    const rule = { ...pattern, origin };
     if (rule.span) this.#spans.push(rule);
     else if (!this.#hosts.get(hostKey(rule))?.push(rule)) this.#hosts.set(hostKey(rule), [rule]);
+    this.unmatched.add(origin);
   }
 
   #rulesFor(pattern: Pattern): Rule[] {

@@ -10,11 +10,11 @@ import {
   splitTarget,
   type Target,
 } from '../client/target.js';
-import { SshError } from '../common/error.js';
+import { messageOf, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
 import { addressesOf } from './addresses.js';
-import type { Entry } from './entry.js';
-import { HostSet, hostKey, type Pattern, parsePattern } from './host-set.js';
+import { type Entry, shownText } from './entry.js';
+import { HostSet, hostIn, hostKey, type Pattern, parsePattern } from './host-set.js';
 import { type Shard, Shards } from './shards.js';
 
 export interface PlanOptions {
@@ -41,8 +41,9 @@ export interface Job {
 }
 
 const MAX_BLOCK = 2n ** 24n;
-/** As much of an unusable line as its record keeps. */
-const MAX_LABEL = 300;
+
+const namesOf = ({ alias, names = [] }: Entry): string[] =>
+  [...names, alias ?? ''].flatMap((name) => hostIn(name) ?? []);
 
 export class BlockTooLarge extends SshError {}
 
@@ -60,14 +61,24 @@ export class Plan {
     this.#users = [...new Set([user ?? DEFAULT_USER].flat())];
     this.#addedUsers = everyUser && user !== undefined ? this.#users : [];
     this.#ports = [...new Set([port].flat())].map((each) => parsePort(String(each)));
-    for (const text of [exclude].flat()) this.exclude(text);
+    for (const text of [exclude].flat()) this.#excluded.add(parsePattern(text), text);
     this.#shards = shard && new Shards(shard);
     this.#shardCount = shard?.count ?? 1;
     if (this.#users.length * this.#ports.length === 0) throw new RangeError('a list of users or ports is empty');
   }
 
-  exclude(text: string): void {
-    this.#excluded.add(text);
+  /** Leaves out every name and address of an entry's host, for every user. Returns why it cannot, if so. */
+  excludeEntry(entry: Entry, withPort: boolean): string | undefined {
+    try {
+      if (entry.fault) return entry.fault;
+      const { port, ...pattern } = parsePattern(entry.text);
+      const origin = entry.alias ?? pattern.host;
+      this.#excluded.add({ ...pattern, user: undefined, port: withPort || port === null ? port : undefined }, origin);
+      for (const host of namesOf(entry)) this.#excluded.add({ host }, origin);
+      return undefined;
+    } catch (error) {
+      return messageOf(error);
+    }
   }
 
   /** Equal for two entries that stand for the same probes. Undefined for one that stands for none. */
@@ -107,9 +118,13 @@ export class Plan {
   /** A probe that is excluded or in another share comes as undefined, so that a long gap can be interrupted. */
   *jobs(entry: Entry): Generator<Job | undefined> {
     const pattern = this.read(entry);
+    const names = this.#excluded.isEmpty ? [] : namesOf(entry);
+    const isExcluded = (target: Target, hosts: string[]): boolean =>
+      hosts.filter((host) => this.#excluded.has({ ...target, host })).length > 0;
     if (pattern instanceof SshError) {
-      const label = (entry.alias ?? entry.text).slice(0, MAX_LABEL);
-      if (this.#takes(label, false)) yield { label, entry, target: pattern, swept: false };
+      const label = shownText(entry);
+      if (this.#takes(label, isExcluded({ user: DEFAULT_USER, host: '', port: DEFAULT_PORT }, names)))
+        yield { label, entry, target: pattern, swept: false };
       return;
     }
     const { span } = pattern;
@@ -117,14 +132,11 @@ export class Plan {
     const ports = pattern.port === undefined ? this.#ports : [pattern.port];
     const single = !span && users.length * ports.length === 1;
     const swept = !!span && span.first !== span.last;
-    const alias = entry.alias?.toLowerCase();
     for (const host of span ? addressesOf(span) : [pattern.host]) {
       for (const port of ports) {
         for (const user of users) {
           const target = { user, host, port };
-          const excluded =
-            this.#excluded.has(target) ||
-            (!!alias && !alias.includes(':') && this.#excluded.has({ ...target, host: alias }));
+          const excluded = !this.#excluded.isEmpty && isExcluded(target, [host, ...names]);
           if (!this.#takes(`${host} ${port}`, excluded, user)) yield undefined;
           else
             yield {

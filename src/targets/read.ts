@@ -1,44 +1,28 @@
-// From a file to its entries: look at its start, decide once what it is, and hand it to that format's reader.
+// From a file to its entries: look at its start, detect its format, and hand it to that format's reader.
 
 import { SshError } from '../common/error.js';
-import { quote } from '../common/text.js';
+import { counted, quote } from '../common/text.js';
 import type { Input } from '../node/files.js';
 import { clean, isBlank, LINE_END, readText } from '../node/text-files.js';
 import { concat, EMPTY } from '../wire/bytes.js';
-import { type ColumnNames, type Entry, plural, type Reader } from './entry.js';
-import { readIni } from './formats/ansible-ini.js';
-import { findHeader, readCsv } from './formats/csv.js';
-import { readHosts } from './formats/hosts.js';
-import { readJson, readJsonLines } from './formats/json.js';
-import { readKnownHosts } from './formats/known-hosts.js';
-import { readEntries, readList } from './formats/list.js';
-import { readGrepable } from './formats/nmap-grep.js';
-import { type FormatName, INPUT_FORMATS } from './names.js';
+import { readDirectory } from './ansible/directory.js';
+import { findHeader } from './csv-header.js';
+import { type ColumnNames, type Defaults, type Entry, type InputFormat, shownText } from './entry.js';
+import { isUsable } from './formats/list.js';
+import type { FormatName } from './formats.js';
 import type { Plan } from './plan.js';
-import { isUsable, recognise, refuseBinary } from './recognise.js';
+import { loadFormats, recognise, refuseBinary, sampleOf } from './recognise.js';
 
-export interface ReadOptions {
+export interface ReadOptions extends Defaults {
   encoding?: string;
   inputFormat?: FormatName;
   columns?: ColumnNames;
-  /** An input that says nothing at all is no fault. */
-  mayBeEmpty?: boolean;
+  /** It is an exclusion file. */
+  excluding?: boolean;
 }
 
-/** A parser is loaded only when its format is met. */
-const READERS: Record<FormatName, () => Reader | Promise<Reader>> = {
-  list: () => readList,
-  csv: () => readCsv,
-  json: () => readJson,
-  jsonl: () => readJsonLines,
-  'ansible-ini': () => readIni,
-  'ansible-yaml': async () => (await import('./formats/ansible-yaml.js')).readYaml,
-  'ssh-config': async () => (await import('./formats/ssh-hosts.js')).readSshConfig,
-  'known-hosts': () => readKnownHosts,
-  hosts: () => readHosts,
-  'nmap-xml': async () => (await import('./formats/nmap-xml.js')).readXml,
-  'nmap-grep': () => (source) => readGrepable(source, readEntries),
-};
+type Formats = Record<FormatName, InputFormat>;
+type Note = (message: string) => void;
 
 /** How much of an input decides what it is. */
 const HEAD = 1024 * 1024;
@@ -48,16 +32,15 @@ const PIPE_MS = 30;
 const MAX_UNUSABLE = 100_000;
 
 /** Whether reading can start on these lines, though more may come. */
-function suffices(name: string, head: string[], { inputFormat, columns }: ReadOptions): boolean {
-  const format = inputFormat ?? recognise(name, head, columns);
+function suffices(name: string, head: string[], { inputFormat, columns }: ReadOptions, formats: Formats): boolean {
+  const format = inputFormat ?? recognise(sampleOf(name, head, columns), formats);
   if (format === 'list') return head.some(isUsable);
   const below = format === 'csv' ? (findHeader(head, columns)?.index ?? head.length) + 1 : 0;
-  const streams = ['csv', 'jsonl', 'known-hosts', 'hosts', 'nmap-grep', 'nmap-xml'].includes(format ?? '');
-  return streams && head.slice(below).some((line) => !isBlank(line));
+  return !!format && !!formats[format].streams && head.slice(below).some((line) => !isBlank(line));
 }
 
 /** Reads the start of an input, and gives its lines beside the whole text. */
-async function peek({ name, stats, chunks }: Input, options: ReadOptions, onGuess: () => void) {
+async function peek({ name, stats, chunks }: Input, options: ReadOptions, formats: Formats, onGuess: () => void) {
   let start = EMPTY;
   async function* tapped(): AsyncGenerator<Uint8Array> {
     for await (const chunk of chunks()) {
@@ -79,7 +62,7 @@ async function peek({ name, stats, chunks }: Input, options: ReadOptions, onGues
   while (!ended && size < HEAD) {
     const step = await (patience ? Promise.race([patience, next]) : next);
     if (!step) {
-      if (suffices(name, lines(), options)) break;
+      if (suffices(name, lines(), options, formats)) break;
       patience = undefined;
     } else if (step.done) ended = true;
     else {
@@ -98,54 +81,72 @@ async function peek({ name, stats, chunks }: Input, options: ReadOptions, onGues
   return { head, text: text() };
 }
 
-/**
- * Reads an input as far as its first target, so that one of no use is refused before any probe. Notes are
- * held until then: a refusal is one message.
- */
-export async function openTargets(input: Input, plan: Plan, options: ReadOptions, warn: (message: string) => void) {
+async function startReading(input: Input, options: ReadOptions, note: Note) {
   const { name, path } = input;
-  const { inputFormat, columns, mayBeEmpty = !input.stats.isFile() } = options;
-  let notes: string[] | undefined = [];
-  const note = (message: string): void => void (notes ? notes.push(message) : warn(message));
+  const { inputFormat, columns, user, port, excluding } = options;
+  const formats = await loadFormats();
+  if (input.stats.isDirectory())
+    return {
+      format: 'ansible-ini',
+      title: 'an Ansible inventory',
+      batches: readDirectory({ name, path, note, user, port, excluding }),
+    };
   const guessedEncoding = `${name} is not UTF-8, and is read as Windows-1252; --encoding names another`;
-  const { head, text } = await peek(input, options, () => note(guessedEncoding));
-  const format = inputFormat ?? recognise(name, head, columns);
+  const { head, text } = await peek(input, options, formats, () => note(guessedEncoding));
+  const sample = sampleOf(name, head, columns);
+  const format = inputFormat ?? recognise(sample, formats, path);
   if (!format) {
     const advice =
       "give one target a line, or name a table's column with --columns host=NAME, or the format with --input-format";
     throw new RangeError(`${name} seems to be text of another kind than a list of hosts; ${advice}`);
   }
-  const read = await READERS[format]();
-  const batches = distinct(read({ name, path, text, head, columns, note, guessed: !inputFormat }));
+  const batches = formats[format].read({ ...sample, path, text, note, user, port, excluding, guessed: !inputFormat });
+  return { format, title: formats[format].title, batches, blank: sample.lines.length === 0 };
+}
 
-  async function* distinct(all: AsyncIterable<Entry[]>): AsyncGenerator<Entry[]> {
+/**
+ * Reads an input as far as its first target, so that one of no use is refused before any probe. Notes are
+ * held until then: a refusal is one message.
+ */
+export async function openTargets(input: Input, plan: Plan, options: ReadOptions, warn: Note) {
+  const { name } = input;
+  let notes: string[] | undefined = [];
+  const note: Note = (message) => void (notes ? notes.push(message) : warn(message));
+  const { format, title, blank, batches: all } = await startReading(input, options, note);
+  const batches = distinct();
+
+  /** A host that is named twice is probed once, but keeps both names, so that either can exclude it. */
+  async function* distinct(): AsyncGenerator<Entry[]> {
     const seen = new Set<string>();
     let renamed = 0;
     for await (const entries of all) {
-      for (const entry of entries) entry.source = name;
-      yield format === 'list'
-        ? entries
-        : entries.filter((entry) => {
-            const key = plan.keyOf(entry);
-            if (key === undefined || seen.size < seen.add(key).size) return true;
-            if (entry.alias && format !== 'jsonl') renamed++;
-            return false;
-          });
+      const firsts = new Map<string, Entry>();
+      const isFirst = (entry: Entry): boolean => {
+        const key = plan.keyOf(entry);
+        if (key === undefined) return true;
+        if (seen.size < seen.add(key).size) return !!firsts.set(key, entry);
+        const first = firsts.get(key);
+        if (first) first.names = [...new Set([first.names ?? [], entry.names ?? [], entry.alias ?? []].flat())];
+        if (entry.alias && format !== 'jsonl') renamed++;
+        return false;
+      };
+      for (const entry of entries) entry.source ??= name;
+      yield format === 'list' || options.excluding ? entries : entries.filter(isFirst);
     }
-    if (renamed > 0) note(`${name}: skipping ${plural(renamed, 'further name')} of hosts that it has named before`);
+    if (renamed > 0) note(`${name}: skipping ${counted(renamed, 'further name')} of hosts that it has named before`);
   }
 
   const held: Entry[][] = [];
   for (let [count, usable] = [0, false]; !usable; ) {
     const step = count < MAX_UNUSABLE ? await batches.next() : undefined;
     if (!step || step.done) {
-      if (mayBeEmpty && head.every(isBlank) && count === 0) break;
+      if ((options.excluding || !input.stats.isFile()) && blank && count === 0) break;
       const [first] = held.flat();
       const cause = first
-        ? `${first.line ? `line ${first.line}, ` : ''}${quote(first.text, 60)}: ${(plan.read(first) as SshError).message}`
+        ? `${first.line ? `line ${first.line}, ` : ''}${quote(shownText(first), 60)}: ${(plan.read(first) as SshError).message}`
         : notes.at(-1)?.replace(`${name}: `, '');
       const advice = cause ?? 'it names no host, or none with an open port; --input-format names another format';
-      throw new RangeError(`${name}, read as ${INPUT_FORMATS[format]}, holds no targets: ${advice}`);
+      throw new RangeError(`${name}, read as ${title}, holds no targets: ${advice}`);
     }
     held.push(step.value);
     count += step.value.length;
@@ -153,8 +154,33 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
   }
   for (const message of notes) warn(message);
   notes = undefined;
-  return (async function* (): AsyncGenerator<Entry[]> {
+  async function* entries(): AsyncGenerator<Entry[]> {
     yield* held.splice(0);
     yield* batches;
-  })();
+  }
+  return Object.assign(entries(), { isList: format === 'list' });
+}
+
+/** An exclusion that is lost would let a probe through, so one line that cannot be read stops the scan. */
+export async function readExclusions(
+  input: Input,
+  plan: Plan,
+  encoding: string | undefined,
+  warn: Note,
+): Promise<void> {
+  const batches = await openTargets(input, plan, { encoding, excluding: true }, warn).catch((error) => {
+    if (error instanceof RangeError) error.message = `cannot exclude with ${error.message}`;
+    throw error;
+  });
+  for await (const entries of batches) {
+    for (const entry of entries) {
+      // An inventory's port says how to reach a host. Only in a plain list does it say what to leave out.
+      const fault = plan.excludeEntry(entry, batches.isList);
+      const where = `${entry.source}${entry.line ? `:${entry.line}` : ''}`;
+      if (fault)
+        throw new RangeError(
+          `${where}: cannot exclude ${entry.text ? quote(shownText(entry), 80) : 'this line'}: ${fault}`,
+        );
+    }
+  }
 }

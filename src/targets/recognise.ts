@@ -1,16 +1,14 @@
-// What an input is, decided once from its start. What we do not read is named, with what to do about it.
+// Detects an input's format from its start. What we do not read is named, with what to do about it.
 
-import { isAddress } from '../client/target.js';
-import { isBlank, withoutComment } from '../node/text-files.js';
+import { dirname, join } from 'node:path';
+import { isBlank } from '../node/text-files.js';
 import { toLatin1 } from '../wire/bytes.js';
-import type { ColumnNames } from './entry.js';
-import { isInventory } from './formats/ansible-tree.js';
-import { findHeader } from './formats/csv.js';
-import { parseJson } from './formats/json.js';
-import { readEntries } from './formats/list.js';
-import { readSighting } from './formats/nmap-grep.js';
-import { markOf } from './marks.js';
-import type { FormatName } from './names.js';
+import { statOf } from './ansible/files.js';
+import { adviseColumns } from './columns.js';
+import { findHeader, suggestNumbers } from './csv-header.js';
+import { type ColumnNames, type InputFormat, most, type Sample } from './entry.js';
+import { isUsable } from './formats/list.js';
+import { type FormatName, INPUT_FORMATS } from './formats.js';
 
 type Refusals = [mark: RegExp, what: string][];
 
@@ -41,9 +39,6 @@ const BY_ANY_LINE: Refusals = [
   ],
 ];
 
-const KNOWN_HOST = /^(@\S+\s+)?\S+\s+(ssh|ecdsa|sk|rsa)-\S+\s+AAAA/;
-const YAML_LINE = /^(---|%YAML|- |[^\s:]\S*:(\s|$))/;
-
 export function refuseBinary(name: string, start: Uint8Array, text: string): void {
   const bytes = toLatin1(start);
   const sample = text.slice(0, 4096);
@@ -53,61 +48,50 @@ export function refuseBinary(name: string, start: Uint8Array, text: string): voi
   if (what) throw new RangeError(`${name} seems to be ${what}`);
 }
 
-/** An address, and names behind it. */
-function isHostsLine(line: string): boolean {
-  const [address = '', ...names] = withoutComment(line).split(/\s+/);
-  const numeric = isAddress(address) && /^[\d.]+$|^[\da-f]*:[\da-f]*:[\w:.%]*$/i.test(address);
-  return (
-    numeric &&
-    names.length > 0 &&
-    names.every((name) => /^[\w.-]+$/.test(name) && /[a-z]/i.test(name) && name !== 'None')
-  );
+export function sampleOf(name: string, head: string[], columns: ColumnNames | undefined): Sample {
+  const lines = head.filter((line) => !isBlank(line)).slice(0, 200);
+  return { name, head, columns, lines: lines.map((line) => line.trim().slice(0, 1000)) };
 }
 
-function isRecordLine(line: string, name: string): boolean {
-  try {
-    return !isInventory(parseJson(line, name));
-  } catch (error) {
-    if (error instanceof SyntaxError) return false;
-    throw error;
-  }
+export async function loadFormats(): Promise<Record<FormatName, InputFormat>> {
+  const loading = Object.entries(INPUT_FORMATS).map(async ([name, load]) => [name, (await load()).format]);
+  return Object.fromEntries(await Promise.all(loading));
 }
 
-/** `head` is the input's first lines. Undefined if they are text of no format that we know. */
-export function recognise(name: string, head: string[], columns: ColumnNames | undefined): FormatName | undefined {
-  const refuse = (refusals: Refusals, lines: string[]): void => {
-    const what = refusals.find(([mark]) => lines.some((line) => mark.test(line)))?.[1];
+/**
+ * A format whose grammar the sample follows comes first. Then comes a table, since a quoted cell may hold any text,
+ * and then a format that only some lines look like. Undefined for text of no format that we know.
+ */
+export function recognise(
+  sample: Sample,
+  formats: Record<FormatName, InputFormat>,
+  path?: string,
+): FormatName | undefined {
+  const { name, head, lines, columns } = sample;
+  const refuse = (refusals: Refusals, among: string[]): void => {
+    const what = refusals.find(([mark]) => among.some((line) => mark.test(line)))?.[1];
     if (what) throw new RangeError(`${name} seems to be ${what}`);
   };
   refuse(BY_FIRST_LINE, head.slice(0, 1));
-  const filled = head.filter((line) => !isBlank(line));
-  const lines = filled.slice(0, 200).map((line) => line.trim().slice(0, 1000));
-  const most = (test: (line: string) => unknown): boolean => lines.filter(test).length * 2 > lines.length;
-  const [first = ''] = lines;
-
-  if (/^<[?!\w]/.test(first) && first !== '<none>') return 'nmap-xml';
-  if (first[0] === '{') return isRecordLine((filled[0] as string).trim(), name) ? 'jsonl' : 'json';
-  if (/^\[\s*(["{[\]]|null\b|$)/.test(first)) return 'json';
-  // Before all else, since a quoted cell may hold any text. But ssh_config's "Host<tab>db1" is no header.
-  const header = findHeader(head, columns);
-  const tabbedConfig = header?.delimiter === '\t' && !columns && most((line) => markOf(line));
-  if (header && header.heads.length > 1 && !tabbedConfig) return 'csv';
+  const fits = (Object.keys(formats) as FormatName[]).map((format) => ({ format, fit: formats[format].fits(sample) }));
+  const sure = fits.flatMap(({ format, fit }) => (fit === 'sure' ? format : []));
+  const [first] = sure;
+  if (first && !/json|xml|yaml|csv/.test(first) && sure.includes('csv')) {
+    if (columns) return 'csv';
+    throw new RangeError(
+      `${name} may be ${formats[first].title} or a table; give --input-format ${first} or --input-format csv`,
+    );
+  }
+  if (first && first !== 'known-hosts') return first;
+  if (!first && (findHeader(head, columns)?.heads.length ?? 0) > 1) return 'csv';
   refuse(BY_ANY_LINE, lines);
-  if (lines.some((line) => readSighting(line))) return 'nmap-grep';
-  if (lines.some((line) => KNOWN_HOST.test(line))) return 'known-hosts';
-  if (YAML_LINE.test(first) && most((line) => YAML_LINE.test(line) || /^\d+$/.test(line))) return 'ansible-yaml';
-  const marks = new Set(filled.map(markOf));
-  if (marks.has('ansible-ini') || most((line) => /^[\w.:-]+(\s+\w+=\S+)+$/.test(line))) return 'ansible-ini';
-  if (marks.has('ssh-config')) return 'ssh-config';
-  if (header || columns) return 'csv';
-  if (lines.some(isHostsLine) && lines.every((line) => isHostsLine(line) || !isUsable(line) || isAddress(line)))
-    return 'hosts';
-  // In prose or a program, the few lines of one word are no hosts either.
-  return most((line) => !isUsable(line) && /[\s,;=(){}<>]/.test(line)) &&
-    !most((line) => /^\S*\d\.\d|\w\.\w+\.\w/.test(line))
-    ? undefined
-    : 'list';
+  const format = first ?? fits.find(({ fit }) => fit)?.format;
+  if (format && format !== 'list') return format;
+  const numbers = most(lines, (line) => !isUsable(line)) && suggestNumbers(head);
+  if (numbers) throw new RangeError(`${name} seems to be a table without a header; ${adviseColumns(numbers)}`);
+  // Ansible's inventory needs no section.
+  const inProject = path && ['group_vars', 'host_vars'].some((folder) => statOf(join(dirname(path), folder)));
+  return inProject && lines.every((line) => /^[\w.@:-]+$/.test(line) && !/^[\d.]+-/.test(line))
+    ? 'ansible-ini'
+    : format;
 }
-
-export const isUsable = (line: string): boolean =>
-  readEntries(line).some(({ fault, text }) => !fault && /^[^=(){}<>]+$/.test(text));

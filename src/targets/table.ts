@@ -1,70 +1,115 @@
-// Rows to entries, for CSV and JSON alike.
+// Rows to entries, for CSV, JSON and YAML alike.
 
-import { invalidTarget } from '../client/target.js';
 import { quote } from '../common/text.js';
 import { interfaceAddress } from './addresses.js';
-import { type Columns, filled, guessColumns, isAddressCell, isSurelyHost, namedColumns } from './columns.js';
+import { adviseColumns, type Columns, filled, isAddressCell, isSurelyHost, Survey } from './columns.js';
 import { type Entry, entry, joinTarget, type Source } from './entry.js';
 
 /** The fields by which our own results are known. */
 const OWN = ['target', 'host', 'address', 'port', 'user', 'status'];
+/** Web, remote desktop, databases and monitoring. A table with only such ports lists some other service's targets. */
+const OTHER_PORT =
+  /^(23|25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8080|8443|9090|91\d\d|9200|10050|11211|27017)$/;
+const OTHER_SERVICE = /^(https?|www|rdp|ms-wbt|vnc|telnet|ftp|smb|smtp|snmp|ldap|winrm|mysql|postgres|redis|mongo)/i;
+const EMBEDDED_PORT = /^([^:]+|\[.*\]):(\d+)$/;
 
-/** A cell's host: the first, if it lists a machine's several addresses. */
-export function hostInCell(cell: string): string {
-  const host =
-    isAddressCell(cell) && /^\S+?[\s,;|]+[\da-f]+[.:]/i.test(cell.slice(0, 100))
-      ? cell.replace(/[\s,;|].*/s, '')
-      : cell;
-  return interfaceAddress(host) ?? host;
+/** The hosts that a cell lists. An interface with its prefix is one host. */
+export function hostsInCell(cell: string, isList = false): string[] {
+  const parts = cell.split(/[\s,;|]+/).filter(Boolean);
+  const several =
+    isList || parts.every(isSurelyHost)
+      ? parts
+      : parts.filter(isAddressCell).length > 1
+        ? parts.filter(isAddressCell)
+        : [cell];
+  // A link-local address cannot be reached without its interface's name.
+  return several
+    .filter((host) => several.length === 1 || !/^fe80:[^%]*$/i.test(host))
+    .map((host) => interfaceAddress(host) ?? host);
 }
 
 export class Table {
   readonly #heads: string[];
   readonly #columns: Columns;
   readonly #own: boolean;
+  readonly #excluding: boolean;
+  readonly #otherService: boolean;
 
-  /** Chooses the columns by the header and the first rows, and says which. */
-  constructor(heads: string[], rows: string[][], { name, columns: given, note }: Source) {
+  /** Chooses the columns by the header and the first rows, and says which. `suggestion` is for a refusal. */
+  constructor(heads: string[], rows: string[][], source: Source, suggestion?: () => string | undefined) {
+    const { name, columns: given, note, excluding = false } = source;
+    const survey = new Survey(heads, rows);
     this.#heads = heads;
+    this.#excluding = excluding;
     this.#own = !given && OWN.every((field) => heads.includes(field));
     // By name, as they were probed before, so that `diff` can match the two scans.
     const names = this.#own ? { host: ['host'], port: 'port', user: 'user' } : given;
-    const columns = names ? namedColumns(heads, names, name) : guessColumns(heads, rows);
-    if (!columns) {
-      const advice = 'name it with --columns host=NAME';
+    const columns = names ? survey.named(names, name) : survey.guess();
+    if (!columns)
       throw new RangeError(
-        `${name} seems to be a table, with no clear column of hosts in ${quote(heads.join(), 400)}; ${advice}`,
+        `${name} has no clear column of hosts; ${adviseColumns(suggestion?.() ?? survey.suggest())}`,
       );
-    }
     this.#columns = columns;
+
+    const embedded = survey.cells(columns.hosts[0]?.index ?? -1).flatMap((cell) => cell.split(/[\s,;|]+/));
+    const ports = [...survey.cells(columns.port), ...embedded.flatMap((host) => EMBEDDED_PORT.exec(host)?.[2] ?? [])];
+    // Prometheus lists its targets beside their labels.
+    const foreign =
+      ports.every((port) => OTHER_PORT.test(port)) || (heads.includes('targets') && heads.includes('labels'));
+    this.#otherService =
+      !this.#own && !given?.port && ports.length > 0 && foreign && !/ssh|ansible/i.test(heads[columns.port] ?? '');
+    if (excluding) return;
+    if (this.#otherService)
+      note(
+        `${name}: ports such as ${quote(ports[0] ?? '', 5)} are taken for another service's, and not probed; --columns port=NAME uses them`,
+      );
     if (given) return;
     const head = (index: number): string => quote(heads[index] as string, 60);
     const taken = [`the host from ${columns.hosts.map(({ index }) => head(index)).join(' or else ')}`];
-    for (const role of ['port', 'user'] as const)
-      if (columns[role] >= 0) taken.push(`the ${role} from ${head(columns[role])}`);
+    if (columns.port >= 0 && !this.#otherService) taken.push(`the port from ${head(columns.port)}`);
+    if (columns.user >= 0) taken.push(`the user from ${head(columns.user)}`);
     note(`${name}: taking ${taken.join(', ')}; --columns names others`);
   }
 
-  /** Undefined for a row that is about no TCP port. `given` is the row as it stood. */
-  read(cells: string[], given: string): Entry | undefined {
-    const { hosts, port, user, protocol } = this.#columns;
+  /** An entry for each host and port of the row. A faulty one holds no cell but its host's, since others may be secrets. */
+  read(cells: string[]): Entry[] {
+    const { hosts, port, user, protocols } = this.#columns;
+    if (this.#isShifted(cells))
+      return [{ text: '', fault: 'the row has more cells than the header; is a quote missing?' }];
     const [number = '', suffix] = filled(cells[port]).split(/\/(?=[a-z]+$)/i);
-    if (/^0+([.,]0+)?$/.test(number) || /^(udp|icmp|sctp)/i.test(suffix ?? cells[protocol] ?? '')) return undefined;
-    const found = entry(given, () => {
-      if (this.#shifted(cells)) throw invalidTarget('the row has more cells than the header; is a quote missing?');
-      const host = hosts.map(({ index, anyName }) => this.#host(filled(cells[index]), anyName)).find(Boolean);
-      if (!host) throw invalidTarget('the row has no host');
-      return joinTarget(this.#own && !number ? `unix:${host}` : hostInCell(host), number, filled(cells[user]));
-    });
-    return this.#own ? this.#asSaved(found, cells) : found;
-  }
+    const services = [suffix ?? '', ...protocols.map((index) => cells[index] ?? '')];
+    const notTcp = /^0+([.,]0+)?$/.test(number) || services.some((service) => /^(udp|icmp|sctp)/i.test(service));
+    if (notTcp && !this.#excluding) return [];
+    const ignorePort =
+      this.#excluding ||
+      this.#otherService ||
+      services.some((service) => OTHER_SERVICE.test(service) && number !== '22');
 
-  #host(cell: string, anyName: boolean): string {
-    return anyName || isSurelyHost(cell) ? cell : '';
+    const column = hosts.find(({ index, anyName }) =>
+      anyName
+        ? filled(cells[index])
+        : isSurelyHost(filled(cells[index]).split(/\s/)[0] ?? '') || isAddressCell(filled(cells[index])),
+    );
+    // Under "hosts", a cell lists several machines. Under "addresses", it lists one machine's.
+    const isList = /(host|name|server|target|node|ip)s$/i.test(this.#heads[column?.index ?? -1] ?? '');
+    const names = this.#columns.names.flatMap((index) =>
+      isList && index === column?.index && !this.#excluding ? [] : hostsInCell(filled(cells[index])),
+    );
+    if (!column && this.#excluding && names.length > 0) return names.map((text) => ({ text }));
+    if (!column) return [{ text: '', names, fault: 'the row has no host' }];
+
+    const ports = ignorePort ? [''] : number.split(/\s+/);
+    const entries = hostsInCell(filled(cells[column.index]), isList).flatMap((host) =>
+      ports.map((each) => {
+        const place = this.#own && !number ? `unix:${host}` : ignorePort ? host.replace(EMBEDDED_PORT, '$1') : host;
+        return { ...entry(host, () => joinTarget(place, each, filled(cells[user]))), names };
+      }),
+    );
+    return this.#own ? entries.map((found) => this.#asSaved(found, cells)) : entries;
   }
 
   /** Whether a delimiter inside free text may have pushed other cells into our columns. */
-  #shifted(cells: string[]): boolean {
+  #isShifted(cells: string[]): boolean {
     if (!cells.slice(this.#heads.length).some(Boolean)) return false;
     const { hosts, port, user } = this.#columns;
     const used = [...hosts.map(({ index }) => index), port, user].filter((index) => index >= 0);

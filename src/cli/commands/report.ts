@@ -20,7 +20,7 @@ export async function reportCommand(paths: string[], flags: PolicyFlags): Promis
   // `-o *.jsonl` would overwrite the first of the results.
   if (named && named !== 'html') throw new RangeError(`a report is HTML, and ${path} is named as ${named}`);
   if (!named && extname(path ?? '')) warn(`${path} will hold HTML; for a PDF, print that from a browser`);
-  const inputs = [...new Set(paths)].map(openInput);
+  const inputs = [...new Set(paths)].map((each) => openInput(each));
   checkApart(path, inputs);
 
   const results = new Results();

@@ -2,7 +2,7 @@
 
 import { type Command, Option } from 'commander';
 import { printable } from '../../common/text.js';
-import { INPUT_FORMATS } from '../../targets/names.js';
+import { INPUT_FORMATS } from '../../targets/formats.js';
 import { withLogin } from './login.js';
 import { columns, count, list, ports, positive, repeated, seconds, shard } from './values.js';
 
@@ -44,11 +44,17 @@ export function defineAudits(program: Command, args: string[], finish: (status: 
     .optionsGroup('What to probe:')
     .option(
       '-f, --file <file>',
-      'a list, a table, an Ansible inventory, ssh_config, known_hosts, or nmap output; - is standard input; repeatable',
+      'a list, a table, an Ansible inventory or directory, ssh_config, known_hosts, or nmap output; - is standard input; repeatable',
       repeated,
     )
-    .addOption(new Option('--input-format <name>', 'overrides the guess').choices(Object.keys(INPUT_FORMATS)))
-    .option('--columns <names>', 'of a table: host=NAME,port=NAME,user=NAME', columns)
+    .addOption(
+      new Option('--input-format <name>', 'the format, if it is detected wrongly').choices(Object.keys(INPUT_FORMATS)),
+    )
+    .option(
+      '--columns <names>',
+      'host=NAME,port=NAME,user=NAME; each a column name, a number, or a path into JSON or YAML',
+      columns,
+    )
     .option('--encoding <name>', 'of a list that is not UTF-8 or UTF-16')
     .option('-p, --port <list>', 'for targets that name none (default: 22)', ports)
     .option('-u, --user <list>', 'for targets that name none (default: root)', list)

@@ -1,7 +1,7 @@
 // Readers for the values of flags.
 
 import { InvalidArgumentError } from 'commander';
-import type { ColumnNames } from '../../targets/entry.js';
+import { type ColumnNames, parseColumns } from '../../targets/entry.js';
 
 function refuse(expected: string): never {
   throw new InvalidArgumentError(`Expected ${expected}.`);
@@ -35,13 +35,10 @@ export function shard(text: string): { index: number; count: number } {
   return index < count ? { index, count } : refuse('I/N, with I from 0 to N - 1');
 }
 
-/** A name may hold a comma, so only one before the next role ends it. */
-export function columns(text: string, earlier: ColumnNames = { host: [] }): ColumnNames {
-  const names = { ...earlier };
-  for (const part of text.split(/,\s*(?=\w+=)/)) {
-    const [, role, name = ''] = /^(host|port|user)=(.+)$/.exec(part) ?? refuse('host=NAME,port=NAME,user=NAME');
-    if (role === 'host') names.host = [...names.host, name];
-    else names[role as 'port' | 'user'] = name;
+export function columns(text: string, earlier?: ColumnNames): ColumnNames {
+  try {
+    return parseColumns(text, earlier);
+  } catch {
+    return refuse('host=NAME, and perhaps port=NAME and user=NAME');
   }
-  return names.host.length > 0 ? names : refuse('host=NAME among them');
 }

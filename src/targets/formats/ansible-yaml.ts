@@ -1,82 +1,10 @@
-// Ansible's YAML inventory. The parser's tree is turned into values here, where aliases can be counted.
+// YAML that the user says is Ansible's inventory. Without that word, yaml.ts detects one.
 
-import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser } from 'yaml';
-import { printable } from '../../common/text.js';
-import { LIMITS, tooDeep } from '../../node/limits.js';
-import { readWhole } from '../../node/text-files.js';
-import type { Entry, Source } from '../entry.js';
-import { OPAQUE } from './ansible.js';
-import { isMapping, type Mapping, readTree } from './ansible-tree.js';
+import type { InputFormat } from '../entry.js';
+import { readYaml } from './yaml.js';
 
-function parse(text: string, name: string): unknown {
-  const lines = new LineCounter();
-  const parser = new Parser(lines.addNewLine);
-  lines.addNewLine(0);
-  function* tokens() {
-    for (const lexeme of new Lexer().lex(text)) {
-      yield* parser.next(lexeme);
-      if (parser.stack.length > LIMITS.nesting) throw tooDeep(name);
-    }
-    yield* parser.end();
-  }
-  const [document, second] = new Composer({ schema: 'failsafe', uniqueKeys: false, merge: false }).compose(tokens());
-  const [error] = document?.errors ?? [];
-  if (error) {
-    throw new RangeError(
-      `${name}:${lines.linePos(error.pos[0]).line}: not valid YAML: ${printable(error.message.slice(0, 200))}`,
-    );
-  }
-  if (second?.contents && !isScalar(second.contents))
-    throw new RangeError(`${name} has several YAML documents; an Ansible inventory is one`);
-  return document?.contents;
-}
-
-function toValue(root: unknown, name: string): unknown {
-  const anchors = new Map<string, { value: unknown; size: number; height: number }>();
-  let [size, aliased, deepest] = [0, 0, 0];
-
-  function convert(node: unknown, depth: number): unknown {
-    if (isAlias(node)) {
-      const anchor = anchors.get(node.source);
-      if (!anchor)
-        throw new RangeError(`${name}: the alias *${printable(node.source.slice(0, 60))} has no anchor before it`);
-      [size, aliased, deepest] = [size + anchor.size, aliased + anchor.size, Math.max(deepest, depth + anchor.height)];
-      if (aliased > LIMITS.expansion)
-        throw new RangeError(`${name}: its aliases stand for over ${LIMITS.expansion} values`);
-      if (deepest > LIMITS.nesting) throw tooDeep(name);
-      return anchor.value;
-    }
-    if (!isMap(node) && !isSeq(node) && !isScalar(node)) return null;
-    const [sizeBefore, deepestBefore] = [size++, deepest];
-    deepest = depth;
-    let value: unknown;
-    if (isSeq(node)) value = node.items.map((item) => convert(item, depth + 1));
-    else if (isMap(node)) {
-      const pairs = node.items.map(
-        ({ key, value }) => [String(convert(key, depth + 1)), convert(value, depth + 1)] as const,
-      );
-      // A merge key gives defaults, and of several the first wins.
-      const merged = pairs.flatMap(([key, value]) => (key === '<<' ? [value].flat().filter(isMapping) : [])).reverse();
-      value = Object.fromEntries([...merged.flatMap(Object.entries), ...pairs.filter(([key]) => key !== '<<')]);
-    } else if (node.tag === '!vault') value = OPAQUE;
-    else value = node.type === 'PLAIN' && /^(|~|null|Null|NULL)$/.test(String(node.value ?? '')) ? null : node.value;
-    if (node.anchor) anchors.set(node.anchor, { value, size: size - sizeBefore, height: deepest - depth });
-    deepest = Math.max(deepest, deepestBefore);
-    return value;
-  }
-  return convert(root, 0);
-}
-
-export async function* readYaml(source: Source): AsyncGenerator<Entry[]> {
-  const { name } = source;
-  const text = (await readWhole(source.text, name, LIMITS.yaml)).replace(/\r\n?/g, '\n');
-  const tree = toValue(parse(text, name), name);
-  if (!isMapping(tree))
-    throw new RangeError(`${name} is a YAML list or a playbook, not an Ansible inventory; give one host a line`);
-  if (typeof tree.plugin === 'string') {
-    throw new RangeError(
-      `${name} configures a dynamic inventory, which is never run; try: ansible-inventory -i FILE --list | sshprobe`,
-    );
-  }
-  yield* readTree(tree as Mapping, source);
-}
+export const format: InputFormat = {
+  title: 'an Ansible inventory',
+  fits: () => false,
+  read: (source) => readYaml(source, true),
+};

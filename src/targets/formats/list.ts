@@ -2,9 +2,10 @@
 
 import { isAddress } from '../../client/target.js';
 import { clean, isBlank, readLines, withoutComment } from '../../node/text-files.js';
-import { type Entry, entry, joinTarget, MAX_TARGET, type Source } from '../entry.js';
+import { type Entry, entry, type InputFormat, joinTarget, MAX_TARGET, most, type Source } from '../entry.js';
+import { parsePattern } from '../host-set.js';
 import { markOf } from '../marks.js';
-import { readSighting } from './nmap-grep.js';
+import { readSighting } from '../sightings.js';
 
 /** What jq, the AWS command and spreadsheets print for a machine that has no address. */
 const NOTHING = /^(None|null|NULL|#?N\/A|<none>)$/;
@@ -16,7 +17,10 @@ const ADVICE: [RegExp, string][] = [
     /^(?=[\d*,.-]+$)(?:(?:[^.]+\.){3}[^.]*(?:-$|,\d+[,-])|(?=(?:[^.]+\.){3}[^.]+$).*(?:[,-]\d*\.|\*\.\d))/,
     'octet lists are not read; write blocks (10.0.0.0/24) or ranges (10.0.0.10-50), one a line',
   ],
-  [/[\s,;]/, 'write one target a line, as [user@]host[:port]; a table needs a header that names its columns'],
+  [
+    /[\s,;]|^(?!\w+:\/\/)(?![^:]*@?\[?[\da-f]*:[\da-f]*:[\da-f:.]*([%/\]-]|$))[^@]*:[^@]*:[^@]*$/i,
+    'write one target a line, as [user@]host[:port]; for a table, see --columns',
+  ],
 ];
 
 /** An address, block or range, perhaps with a user and a port. A netmask is none. */
@@ -28,7 +32,7 @@ function isNumeric(word: string): boolean {
 
 /** One line that needs no other to be understood. An argument is such a line too. */
 export function readEntries(given: string): Entry[] {
-  if (/^(?![\d.]*-)[\w.:@/-]{1,300}$/.test(given) && !NOTHING.test(given)) return [{ text: given }];
+  if (/^(?![\d.]*-|.*:.*:)[\w.:@/-]{1,300}$/.test(given) && !NOTHING.test(given)) return [{ text: given }];
   const line = clean(given).trim();
   if (isBlank(line)) return [];
   const sighting = readSighting(line);
@@ -42,12 +46,27 @@ export function readEntries(given: string): Entry[] {
   }
   if (NOTHING.test(first)) return [{ text, fault: 'it stands for a missing value, not for a host' }];
   if (words.length === 2 && /^\d+(\.0)?$/.test(second as string)) return [entry(text, () => joinTarget(first, second))];
-  if (/^(\S+@)?unix:/.test(text) && words.length > 1) return [{ text }];
+  if (/^(\S+@)?unix:/.test(text)) return [{ text }];
   const fault = ADVICE.find(([form]) => form.test(words.length > 1 ? text : first.slice(0, MAX_TARGET)))?.[1];
   return [fault ? { text, fault } : entry(text, () => joinTarget(first))];
 }
 
-export async function* readList({ text, name, guessed }: Source): AsyncGenerator<Entry[]> {
+export function isUsable(line: string): boolean {
+  return readEntries(line).some(({ fault, text }) => !fault && !entry(text, () => parsePattern(text).host).fault);
+}
+
+export const format: InputFormat = {
+  title: 'a plain list',
+  streams: true,
+  // In prose or a program, the few lines of one word are no hosts either.
+  fits: ({ lines }) =>
+    (!most(lines, (line) => !isUsable(line) && /[\s,;=(){}<>]/.test(line)) ||
+      most(lines, (line) => /^\S*\d\.\d|\w\.\w+\.\w/.test(line))) &&
+    'maybe',
+  read,
+};
+
+async function* read({ text, name, guessed }: Source): AsyncGenerator<Entry[]> {
   for await (const lines of readLines(text, name)) {
     const entries: Entry[] = [];
     for (const { text, line } of lines) {

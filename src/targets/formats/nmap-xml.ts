@@ -1,21 +1,29 @@
 // The XML of nmap and masscan, read as a stream. Entities and DTDs are never loaded.
 
-import { SaxesParser } from 'saxes';
 import { printable } from '../../common/text.js';
 import { LIMITS, megabytes, tooDeep } from '../../node/limits.js';
-import { type Entry, oneHost, type Source } from '../entry.js';
-import { Services } from '../services.js';
+import { type Entry, type InputFormat, oneHost, type Source } from '../entry.js';
+import { Services } from '../sightings.js';
 
 type Attributes = Record<string, string | undefined>;
 
 interface Host {
   up?: boolean;
   address?: string;
+  names?: string[];
   /** Undefined after a ping scan, which makes the host a target by itself. */
   ports?: string[];
 }
 
-export async function* readXml(source: Source): AsyncGenerator<Entry[]> {
+export const format: InputFormat = {
+  title: "a scanner's XML",
+  streams: true,
+  fits: ({ lines: [first = ''] }) => /^<[?!\w]/.test(first) && first !== '<none>' && 'sure',
+  read,
+};
+
+async function* read(source: Source): AsyncGenerator<Entry[]> {
+  const { SaxesParser } = await import('saxes');
   const { name } = source;
   const parser = new SaxesParser();
   const services = new Services();
@@ -36,6 +44,7 @@ export async function* readXml(source: Source): AsyncGenerator<Entry[]> {
     if (tag === 'host' && parent === 'nmaprun') host = {};
     else if (tag === 'port') port = { port: attributes };
     else if (parent === 'port') port[tag] = attributes;
+    else if (tag === 'hostname' && attributes.name) host.names = [...(host.names ?? []), attributes.name];
     else if (parent !== 'host') return;
     else if (tag === 'status') host.up = attributes.state === 'up';
     else if (tag === 'address' && attributes.addrtype !== 'mac') host.address = attributes.addr;
@@ -48,8 +57,8 @@ export async function* readXml(source: Source): AsyncGenerator<Entry[]> {
       const { name = '', method = 'probed' } = port.service ?? {};
       if (services.keeps(portid, name, !!port.service && method === 'probed')) host.ports?.push(portid);
     } else if (tag === 'host' && path.length === 1 && host.address) {
-      for (const number of host.ports ?? (host.up ? [undefined] : [])) {
-        entries.push({ ...oneHost(host.address, number), line: parser.line });
+      for (const number of source.excluding ? [undefined] : (host.ports ?? (host.up ? [undefined] : []))) {
+        entries.push({ ...oneHost(host.address, number), names: host.names, line: parser.line });
       }
     }
   });
@@ -62,6 +71,8 @@ export async function* readXml(source: Source): AsyncGenerator<Entry[]> {
     yield entries.splice(0);
   }
   if (path.length > 0)
-    yield [{ text: name, fault: 'the file ends early, so hosts may be missing; was the scan cut off?' }];
+    yield [
+      { text: '', line: parser.line, fault: 'the file ends early, so hosts may be missing; was the scan cut off?' },
+    ];
   services.tell(source);
 }
