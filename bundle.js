@@ -1,22 +1,57 @@
-// Joins the command into dist/cli/bin.cjs: one script starts far sooner than a hundred modules.
-// Each command's part of it still runs only when that command does.
+// The build's second step, after tsc. It rewrites a few files of dist/ in place.
 
 import { readFileSync } from 'node:fs';
-import { buildSync } from 'esbuild';
+import { build } from 'esbuild';
 
-const licence = readFileSync(new URL('LICENSE', import.meta.resolve('commander')), 'utf8');
+const notice = (...packages) =>
+  packages
+    .map((name) => `/*! This file includes ${name}.\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}*/`)
+    .join('\n');
 
-buildSync({
-  entryPoints: ['dist/cli/bin.js'],
+const rewrite = (file, options) =>
+  build({
+    entryPoints: [file],
+    outfile: file,
+    allowOverwrite: true,
+    bundle: true,
+    format: 'esm',
+    logLevel: 'warning',
+    ...options,
+  });
+
+/** These are loaded only when they are needed. */
+const LAZY = ['./dist/crypto/portable.js', './dist/keys/bcrypt.js'];
+
+// One script starts far sooner than a hundred modules. Each command's part of it still runs only when that command does.
+await rewrite('dist/cli/bin.js', {
   outfile: 'dist/cli/bin.cjs',
-  bundle: true,
+  format: 'cjs',
   platform: 'node',
-  // Every run needs commander. These are loaded only when they are met.
-  external: ['./dist/crypto/portable.js', 'bcrypt-pbkdf', 'saxes', 'yaml'],
+  external: [...LAZY, 'saxes', 'yaml'],
   // Commander loads this for subcommands that are programs, and we have none.
   alias: { 'node:child_process': 'node:events' },
-  footer: { js: `/* This file includes commander.\n\n${licence}*/` },
+  footer: { js: notice('commander') },
   minifyWhitespace: true,
   lineLimit: 120,
-  logLevel: 'warning',
 });
+
+// The same holds for the main entry. All entries must share one class SshError. The portable entry stays in modules,
+// so that a user's bundler can leave out what is not imported.
+await rewrite('dist/index.js', {
+  platform: 'node',
+  external: [...LAZY, './dist/crypto/sntrup761.js', './dist/common/error.js'],
+});
+
+// These CommonJS packages require Node's own modules, which fails in a user's ESM bundle. Their browser builds do not.
+for (const [file, ...packages] of [
+  ['dist/crypto/nacl.js', 'tweetnacl'],
+  ['dist/keys/bcrypt.js', 'bcrypt-pbkdf', 'tweetnacl'],
+  ['dist/targets/yaml.js', 'yaml'],
+]) {
+  const external = ['common', 'node', 'targets/ansible'].map((folder) => `./dist/${folder}/*`);
+  await rewrite(file, {
+    platform: 'browser',
+    external: [...external, './dist/targets/tree.js'],
+    footer: { js: notice(...packages) },
+  });
+}

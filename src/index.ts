@@ -1,49 +1,70 @@
 // "sshprobe": for Node, Bun and Deno.
 
-import type { Client } from './client/client.js';
+import { checkOptions } from './client/arguments.js';
+import type { Client as PortableClient } from './client/client.js';
 import { connectOn, type ConnectOptions as Login, runOn } from './client/connect.js';
-import type { Encoding, RunOptions, RunResult } from './client/run.js';
+import { checkRun, type Encoding, type RunOptions, type RunResult } from './client/run.js';
+import type { CommandLine } from './connection/command-line.js';
+import { forwardLocal, type LocalForward, type LocalForwardOptions } from './node/forward-local.js';
 import { type AgentOptions, nodeLoginPlatform } from './node/login.js';
 import type { NetworkOptions } from './node/platform.js';
 import { runInWorker } from './node/run-sync.js';
+import { type AccessOptions, accessSteps } from './probe/access.js';
 import { methodsOf, type ProbeOptions as Probe, probeText } from './probe/probe.js';
-import type { ProbeRecord } from './probe/record.js';
+import type { ProbeRecord, ProbeResult } from './probe/record.js';
 
 export * from './public.js';
 export { type ScanOptions, scan } from './scan/scan.js';
+export type { LocalForward, LocalForwardOptions };
 
-export interface ProbeOptions extends Probe, NetworkOptions, AgentOptions {}
+export interface ProbeOptions extends Probe, AccessOptions, NetworkOptions, AgentOptions {}
 export interface ConnectOptions extends Login, NetworkOptions, AgentOptions {}
+
+export interface Client extends PortableClient {
+  /** As `ssh -L`: listens on loopback, and has the server pass each connection on to a host and port. */
+  forwardLocal(host: string, port: number, options?: LocalForwardOptions): Promise<LocalForward>;
+}
+
+async function probeOnNode(target: string, options: ProbeOptions): Promise<ProbeResult> {
+  checkOptions(options, 'probe', target);
+  const platform = nodeLoginPlatform(options);
+  return probeText(platform, target, options, await accessSteps(platform, options));
+}
 
 /** Asks a server which authentication methods it offers. A failure is a record too. */
 export async function probe(target: string, options: ProbeOptions = {}): Promise<ProbeRecord> {
-  return (await probeText(nodeLoginPlatform(options), target, options)).record;
+  return (await probeOnNode(target, options)).record;
 }
 
 /** The methods alone: `['none']` if the server lets the user in. A failure is thrown. */
 export async function getAuthMethods(target: string, options: ProbeOptions = {}): Promise<string[]> {
-  return methodsOf(await probeText(nodeLoginPlatform(options), target, options));
+  return methodsOf(await probeOnNode(target, options));
 }
 
 /** Logs in. Unless the options say whom to trust, ~/.ssh/known_hosts does. */
 export async function connect(target: string, options: ConnectOptions = {}): Promise<Client> {
-  return connectOn(nodeLoginPlatform(options), target, options);
+  checkOptions(options, 'login', target);
+  const client = await connectOn(nodeLoginPlatform(options), target, options);
+  return Object.assign(client, { forwardLocal: forwardLocal.bind(undefined, client) });
 }
 
 /** Logs in, runs one command, and closes the connection. */
 export async function run<E extends Encoding = 'text'>(
   target: string,
-  command: string,
+  command: CommandLine,
   options: ConnectOptions & RunOptions<E> = {},
 ): Promise<RunResult<E>> {
+  checkOptions(options, 'login', target);
   return runOn(nodeLoginPlatform(options), target, command, options);
 }
 
 /** Like `run`, but blocks. The options cross to a worker thread, so they cannot hold functions or streams. */
 export function runSync<E extends Encoding = 'text'>(
   target: string,
-  command: string,
+  command: CommandLine,
   options: ConnectOptions & RunOptions<E> = {},
 ): RunResult<E> {
-  return runInWorker(target, command, options) as RunResult<E>;
+  checkOptions(options, 'login', target);
+  checkRun(command, options);
+  return runInWorker(import.meta.url, target, command, options) as RunResult<E>;
 }

@@ -1,11 +1,11 @@
 // What both entry points export. All of it is promised to users.
 
-export type { Client } from './client/client.js';
 export type { Dial } from './client/platform.js';
 export type { RunOptions, RunResult } from './client/run.js';
 export type { HostKey } from './client/trust.js';
 export { type ErrorCode, type Phase, SshError } from './common/error.js';
 export type { Channel } from './connection/channel.js';
+export type { CommandLine } from './connection/command-line.js';
 export type { Command, ExecOptions, Exit } from './connection/exec.js';
 export type { RequestData } from './connection/fields.js';
 export type { IncomingTunnel, Listener, Tunnel } from './connection/forward.js';

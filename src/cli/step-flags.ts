@@ -5,13 +5,14 @@ import { nodeCrypto } from '../crypto/node.js';
 import { readAuthorizedKeys } from '../keys/authorized-keys.js';
 import { readText, scanKeyRing } from '../openssh/keyring.js';
 import { knownHostsFiles } from '../openssh/login.js';
+import { accessSteps } from '../probe/access.js';
 import { type ProbeOptions, stepsFor } from '../probe/probe.js';
 import { warn } from './console.js';
 import type { NetworkFlags } from './network.js';
 
-export interface StepFlags
-  extends NetworkFlags,
-    Pick<ProbeOptions, 'prompts' | 'otherUsers' | 'allKeys' | 'login' | 'checkHostKeys'> {
+export interface StepFlags extends NetworkFlags, Pick<ProbeOptions, 'prompts' | 'otherUsers' | 'allKeys'> {
+  login?: boolean;
+  checkHostKeys?: boolean;
   tryKey?: string[];
   user?: string[];
 }
@@ -45,13 +46,13 @@ export async function prepareSteps(flags: StepFlags, policy: Policy | undefined,
     knownHostsFiles: () => knownHostsFiles(knownHosts, !!hostKey, warn),
     keyRings: login ? [await scanKeyRing(identity, (await import('./terminal.js')).openTerminal())] : [],
   };
-  const steps = await stepsFor(platform, {
+  const access = await accessSteps(platform, { ...flags, hostKey, knownHosts: undefined });
+  const otherUsers = flags.otherUsers || (!user && (!!policy || isReport));
+  const options = {
     ...flags,
-    otherUsers: flags.otherUsers || (!user && (!!policy || isReport)),
+    otherUsers,
     groupExchange: policy?.denies('weak-dh-group'),
     tryKeys: tryKey.map(readText),
-    hostKey,
-    knownHosts: undefined,
-  });
-  return { steps, keys };
+  };
+  return { steps: stepsFor(nodeCrypto, options, access), keys };
 }

@@ -1,9 +1,11 @@
 // A connection after the login. One loop reads it; a timer keeps it alive, and its keys are kept fresh.
+/// <reference lib="esnext.disposable" preserve="true" />
 
 import { callbackFailed, SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import { type Scope, within } from '../common/scope.js';
 import type { Channel } from '../connection/channel.js';
+import type { CommandLine } from '../connection/command-line.js';
 import { CONNECTION_MESSAGES, Connection } from '../connection/connection.js';
 import { type Command, type ExecOptions, exec } from '../connection/exec.js';
 import type { RequestData } from '../connection/fields.js';
@@ -12,13 +14,14 @@ import { Sessions } from '../connection/sessions.js';
 import type { Negotiated } from '../transport/facts.js';
 import type { Outgoing } from '../wire/message.js';
 import { NewKeys } from '../wire/transport-messages.js';
+import { checkOptions } from './arguments.js';
 import { watchInput } from './input.js';
 import { collect, type Encoding, type RunOptions, type RunResult } from './run.js';
 import type { Session } from './session.js';
 import type { HostKey } from './trust.js';
 
 export interface ClientOptions {
-  /** Milliseconds of silence after which the server is asked for a sign of life; 0 for never. Default 30,000. */
+  /** Milliseconds of silence after which the server is sent a keepalive; 0 for never. Default 30,000. */
   keepalive?: number;
   /** Bytes in either direction after which keys are changed: 1 GiB, or less. */
   rekeyBytes?: number;
@@ -39,6 +42,11 @@ const LINGER_MS = 500;
 const BY_APPLICATION = 11;
 
 const WANTED = [...CONNECTION_MESSAGES, NewKeys];
+
+function checked<T>(options: T): T {
+  checkOptions(options, 'channel');
+  return options;
+}
 
 export class Client {
   readonly hostKey: HostKey;
@@ -96,42 +104,55 @@ export class Client {
   }
 
   /** Runs a command and collects its output. A non-zero exit is a result, not an error. */
-  run<E extends Encoding = 'text'>(command: string, options: RunOptions<E> = {}): Promise<RunResult<E>> {
-    return within(options, (scope) => this.runWithin(command, options, scope, watchInput(options.stdin, scope)));
+  async run<E extends Encoding = 'text'>(command: CommandLine, options: RunOptions<E> = {}): Promise<RunResult<E>> {
+    return within(checked(options), (scope) =>
+      this.runWithin(command, options, scope, watchInput(options.stdin, scope)),
+    );
   }
 
   /** @internal */
-  runWithin<E extends Encoding>(command: string, options: RunOptions<E>, scope: Scope, ready: Promise<void>) {
+  runWithin<E extends Encoding>(command: CommandLine, options: RunOptions<E>, scope: Scope, ready: Promise<void>) {
     return collect(this.#sessions, command, options, scope, ready);
   }
 
   /** Starts a command and gives its streams. */
-  exec(command: string, options: ExecOptions = {}): Promise<Command> {
-    return exec(this.#sessions, command, options);
+  async exec(command: CommandLine, options: ExecOptions = {}): Promise<Command> {
+    return exec(this.#sessions, command ?? [], checked(options));
+  }
+
+  /** Starts the user's shell, which is all that many switches and routers allow. */
+  async shell(options: Omit<ExecOptions, 'cwd'> = {}): Promise<Command> {
+    return exec(this.#sessions, null, checked(options));
   }
 
   /** Has the server connect to a host and port. */
-  forwardOut(host: string, port: number, { signal }: Cancellable = {}): Promise<Tunnel> {
-    return forwardOut(this.#connection, host, port, signal);
+  async forwardOut(host: string, port: number, options: Cancellable = {}): Promise<Tunnel> {
+    return forwardOut(this.#connection, host, port, checked(options).signal);
   }
 
   /** Has the server listen. With port 0 it picks one. */
-  forwardIn(host: string, port: number, { signal }: Cancellable = {}): Promise<Listener> {
-    return forwardIn(this.#connection, host, port, signal);
+  async forwardIn(host: string, port: number, options: Cancellable = {}): Promise<Listener> {
+    return forwardIn(this.#connection, host, port, checked(options).signal);
   }
 
-  /** Opens a channel of any type, such as a `session` for a subsystem or a terminal. */
-  openChannel(type: string, data: RequestData = [], { signal }: Cancellable = {}): Promise<Channel> {
+  /** Opens a channel of any type, such as a `session` for a subsystem. */
+  async openChannel(type: string, data: RequestData = [], options: Cancellable = {}): Promise<Channel> {
+    const { signal } = checked(options);
     return type === 'session' ? this.#sessions.open({ data, signal }) : this.#connection.open(type, data, signal);
   }
 
   /** Sends a global request, and gives the data in the reply. */
-  request(
+  async request(
     name: string,
     data: RequestData = [],
     options: Cancellable & { wantReply?: boolean } = {},
   ): Promise<Uint8Array> {
-    return this.#connection.request(name, data, options);
+    return this.#connection.request(name, data, checked(options));
+  }
+
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 
   /** Ends the connection. Whatever is pending rejects with `closed`. */

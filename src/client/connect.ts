@@ -2,6 +2,7 @@
 
 import { callback, SshError } from '../common/error.js';
 import { type Scope, within } from '../common/scope.js';
+import type { CommandLine } from '../connection/command-line.js';
 import { present } from '../crypto/primitives.js';
 import { fingerprint } from '../keys/public-key.js';
 import type { SessionBinding } from '../keys/signer.js';
@@ -43,7 +44,7 @@ export function connectOn(platform: LoginPlatform, text: string, options: Connec
 export function runOn<E extends Encoding = 'text'>(
   platform: LoginPlatform,
   text: string,
-  command: string,
+  command: CommandLine,
   options: ConnectOptions & RunOptions<E>,
 ): Promise<RunResult<E>> {
   return within(options, async (scope) => {

@@ -2,6 +2,7 @@
 
 import { callbackFailed, copyError, SshError } from '../common/error.js';
 import type { Limits, Scope } from '../common/scope.js';
+import type { CommandLine } from '../connection/command-line.js';
 import { type ExecOptions, type Exit, exec, prepare } from '../connection/exec.js';
 import type { Sessions } from '../connection/sessions.js';
 import { ByteQueue } from '../wire/queue.js';
@@ -33,22 +34,23 @@ declare module '../common/error.js' {
 
 const MAX_OUTPUT = 64 * 1024 * 1024;
 
-export function checkRun(command: string, options: RunOptions): void {
-  const { encoding = 'text' } = options;
+export function checkRun(command: CommandLine, options: RunOptions): void {
+  const { encoding = 'text', maxOutput = 0 } = options;
+  if (!(maxOutput >= 0)) throw new RangeError('maxOutput must be a number of bytes');
   if (encoding !== 'text' && encoding !== 'bytes') throw new RangeError('encoding must be "text" or "bytes"');
-  prepare(command, options);
+  prepare(command ?? [], options);
 }
 
 /** The command is sent once its input is `ready`. */
 export async function collect<E extends Encoding>(
   sessions: Sessions,
-  command: string,
+  command: CommandLine,
   options: RunOptions<E>,
   scope: Scope,
   ready: Promise<void>,
 ): Promise<RunResult<E>> {
   checkRun(command, options);
-  const { stdin = '', encoding, maxOutput = MAX_OUTPUT, pty, env, killSignal } = options;
+  const { stdin = '', encoding, maxOutput = MAX_OUTPUT, pty, env, cwd, killSignal } = options;
   const [stdout, stderr] = [new ByteQueue(), new ByteQueue()];
   const controller = new AbortController();
   const { signal } = controller;
@@ -74,7 +76,7 @@ export async function collect<E extends Encoding>(
   try {
     const [exit] = await scope.guard(async () => {
       await ready;
-      const started = await exec(sessions, command, { signal, pty, env, killSignal, awaited: true });
+      const started = await exec(sessions, command, { signal, pty, env, cwd, killSignal, awaited: true });
       feed(started.stdin, stdin, signal).catch((cause) => scope.end(callbackFailed('stdin', cause)));
       // Both streams are read at once, so that neither can fill the window while we wait on the other.
       gathering = [gather(started.stdout, stdout), gather(started.stderr, stderr)];

@@ -80,6 +80,10 @@ export function unsupported(what: string, cause: unknown): SshError {
   return new SshError('unsupported', `this runtime failed at ${what}: ${printable(messageOf(cause))}`, { cause });
 }
 
+/** For a module that is loaded on first use. A bundler may have broken it, which says nothing of a key or a server. */
+export const loaded = <T>(what: string, module: Promise<T>): Promise<T> =>
+  module.catch((cause) => Promise.reject(unsupported(`loading ${what}`, cause)));
+
 /** Runs code that the caller gave us. Whatever it throws ends the operation as an `SshError`. */
 export async function callback<T>(name: string, call: () => T | Promise<T>): Promise<T> {
   try {

@@ -8,7 +8,7 @@ import { Deferred, type Notifier } from '../common/notifier.js';
 import { quote } from '../common/text.js';
 import * as m from '../wire/connection-messages.js';
 import { compose, type Decoded, type Outgoing } from '../wire/message.js';
-import { encodeData, type RequestData } from './fields.js';
+import { checkName, encodeData, type RequestData } from './fields.js';
 import { Inbox } from './inbox.js';
 import { Outbox } from './outbox.js';
 
@@ -126,6 +126,7 @@ export class ChannelEnd implements Channel {
 
   async request(type: string, data: RequestData = [], options: Parameters<Channel['request']>[2] = {}): Promise<void> {
     const { wantReply = true, signal } = options;
+    checkName(type, 'type');
     if (this.#shut) throw this.#shut;
     const reply = new Deferred<void>();
     return reply.unless(signal, () => {
@@ -146,14 +147,22 @@ export class ChannelEnd implements Channel {
     if (this.#shut) return;
     this.#send(compose(m.Close, { channel: this.#remote.senderChannel }));
     this.#shut = new SshError('closed', 'the channel is closed', { phase: 'connection' });
-    this.#outbox.end(this.#shut, true);
+    this.#outbox.end();
     this.#link.changes.notify();
+  }
+
+  /** Closes it, drops what has not been read, and does not wait for the server. */
+  discard(): void {
+    this.close();
+    this.#data.discard();
+    this.#errors.discard();
+    this.#finish();
   }
 
   /** Ends it here and now, without waiting for the server. */
   abort(error: SshError): void {
     this.#finish(error);
-    this.#outbox.end(error, false);
+    this.#outbox.end(error);
     this.close();
     this.#shut = error;
   }
@@ -224,7 +233,7 @@ export class ChannelEnd implements Channel {
   /** A quick command can be over before its server replies to "exec". Its output or its status is as good. */
   #noteRunning(): void {
     const request = this.#pending[0];
-    if (request?.type !== 'exec') return;
+    if (request?.type !== 'exec' && request?.type !== 'shell') return;
     request.implied = true;
     request.reply.resolve();
   }

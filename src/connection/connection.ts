@@ -9,7 +9,7 @@ import * as m from '../wire/connection-messages.js';
 import { compose, type Decoded, type Outgoing } from '../wire/message.js';
 import { Unimplemented } from '../wire/transport-messages.js';
 import { CHANNEL_MESSAGES, ChannelEnd, type Link, LOCAL, refused } from './channel.js';
-import { encodeData, type RequestData } from './fields.js';
+import { checkName, encodeData, type RequestData } from './fields.js';
 
 export const CONNECTION_MESSAGES = [
   ...CHANNEL_MESSAGES,
@@ -68,6 +68,7 @@ export class Connection {
   }
 
   async open(type: string, data: RequestData, signal?: AbortSignal, granted?: (end: ChannelEnd) => void) {
+    checkName(type, 'type');
     if (this.#error) throw this.#error;
     const reply = new Deferred<ChannelEnd>();
     return reply.unless(signal, () => {
@@ -89,6 +90,7 @@ export class Connection {
     { wantReply = true, signal }: { wantReply?: boolean; signal?: AbortSignal },
     granted?: (data: Uint8Array) => void,
   ): Promise<Uint8Array> {
+    checkName(name, 'name');
     if (this.#error) throw this.#error;
     const reply = new Deferred<Uint8Array>();
     return reply.unless(signal, () => {

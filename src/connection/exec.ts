@@ -4,6 +4,7 @@ import { aborted, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
 import { decode, text, uint32 } from '../wire/codec.js';
 import type { ChannelEnd } from './channel.js';
+import { type CommandLine, commandLine, isText } from './command-line.js';
 import type { RequestData } from './fields.js';
 import type { Sessions } from './sessions.js';
 
@@ -22,6 +23,10 @@ export interface Command {
   readonly exited: Promise<Exit>;
   /** Sends a signal, by default `TERM`. */
   kill(signal?: string): void;
+  /** Tells the command that its terminal has a new size. */
+  resize(columns: number, rows: number): void;
+  /** Closes its channel. Both streams end at once, and `exited` resolves with what is known. */
+  close(): void;
 }
 
 export interface ExecOptions {
@@ -29,6 +34,8 @@ export interface ExecOptions {
   signal?: AbortSignal;
   /** Run it on a terminal, by default an xterm of 80 by 24. Its stderr then comes as stdout. */
   pty?: boolean | { term?: string; columns?: number; rows?: number };
+  /** The directory to run it in. If that does not exist, the command is not run. */
+  cwd?: string;
   /** Variables to set. If the server refuses one, the command is not run. */
   env?: Readonly<Record<string, string | undefined>>;
   /** Sent to the command, as `TERM` or `SIGTERM`, when we give up on it. */
@@ -46,13 +53,12 @@ const NO_MODES = Uint8Array.of(0);
 /** Whoever reads a command's stream may be waiting for its end, while the command is waiting for them. */
 const LINGER_MS = 500;
 
-/** OpenSSH hangs up on a NUL in any of these, which would end the other commands too. */
-const isText = (value: unknown): value is string => typeof value === 'string' && !value.includes('\0');
+const isSize = (size: number): boolean => size === size >>> 0;
+const isSignal = (name: unknown): boolean => isText(name) && /^[A-Z][\w@.-]*$/.test(name);
 
 function terminal(pty: ExecOptions['pty']): Preparation[] {
   if (!pty) return [];
   const { term = 'xterm', columns = 80, rows = 24 } = pty === true ? {} : pty;
-  const isSize = (size: number): boolean => size === size >>> 0;
   if ((pty !== true && typeof pty !== 'object') || !isText(term) || !isSize(columns) || !isSize(rows)) {
     throw new TypeError('pty must be true, or { term, columns, rows } with a name and two whole numbers');
   }
@@ -70,21 +76,28 @@ function variables(env: ExecOptions['env'] = {}): Preparation[] {
   });
 }
 
-/** Checks a command and its options, before anything is sent. */
-export function prepare(command: string, { pty, env, killSignal = 'TERM' }: ExecOptions): Preparation[] {
-  if (!isText(command)) throw new TypeError("the command must be one string with no NUL, for the server's shell");
-  if (!isText(killSignal) || !/^[A-Z][\w@.-]*$/.test(killSignal)) {
-    throw new TypeError('killSignal must be the name of a signal, such as "TERM"');
-  }
-  return [...terminal(pty), ...variables(env)];
+/** Checks a command and its options, before anything is sent. Null stands for a shell (RFC 4254 §6.5). */
+export function prepare(command: CommandLine | null, { pty, env, cwd, killSignal = 'TERM' }: ExecOptions) {
+  if (!isSignal(killSignal)) throw new TypeError('killSignal must be the name of a signal, such as "TERM"');
+  if (command === null && cwd !== undefined) throw new TypeError('cwd cannot be given for a shell; send it a cd');
+  const start: [type: string, data: RequestData] =
+    command === null ? ['shell', []] : ['exec', [commandLine(command, cwd)]];
+  return { preparations: [...terminal(pty), ...variables(env)], start };
 }
 
 function kill(channel: ChannelEnd, name = 'TERM'): void {
+  if (!isSignal(name)) throw new TypeError('signal must be the name of a signal, such as "TERM"');
   channel.request('signal', [name.replace(/^SIG/, '')], { wantReply: false }).catch(() => {});
 }
 
-export async function exec(sessions: Sessions, command: string, options: ExecOptions): Promise<Command> {
-  const preparations = prepare(command, options);
+/** RFC 4254 §6.7 */
+function resize(channel: ChannelEnd, columns: number, rows: number): void {
+  if (!isSize(columns) || !isSize(rows)) throw new TypeError('columns and rows must be whole numbers');
+  channel.request('window-change', [columns, rows, 0, 0], { wantReply: false }).catch(() => {});
+}
+
+export async function exec(sessions: Sessions, command: CommandLine | null, options: ExecOptions): Promise<Command> {
+  const { preparations, start } = prepare(command, options);
   const { signal, killSignal, awaited = false } = options;
   const exit: Exit = { exitCode: null, signal: null };
   const granted = (end: ChannelEnd): void => {
@@ -112,12 +125,20 @@ export async function exec(sessions: Sessions, command: string, options: ExecOpt
     throw error;
   };
   await Promise.all(preparations.map(ask)).catch(giveUp);
-  const started = channel.request('exec', [command]).catch(giveUp);
+  const started = channel.request(...start).catch(giveUp);
   // The status may come before or after the last output. Only the channel's end says that all is in.
   const exited = started.then(() => channel.closed).then(() => exit);
   exited.catch(() => {});
   // Like ssh, one who only waits sends the input at once: a server that never replies may be waiting for it.
   if (!awaited) await started;
   const { writable: stdin, readable: stdout, stderr } = channel;
-  return { stdin, stdout, stderr, exited, kill: (name) => kill(channel, name) };
+  return {
+    stdin,
+    stdout,
+    stderr,
+    exited,
+    kill: (name) => kill(channel, name),
+    resize: (columns, rows) => resize(channel, columns, rows),
+    close: () => channel.discard(),
+  };
 }

@@ -1,5 +1,6 @@
 import { concat } from '../wire/bytes.js';
 import { boolean, type Codec, encode, string, text, uint32 } from '../wire/codec.js';
+import { isText } from './command-line.js';
 
 /**
  * The part of a request that depends on its type: bytes that are already encoded, or a list in which
@@ -9,7 +10,18 @@ export type RequestData = Uint8Array | readonly (string | Uint8Array | number | 
 
 const CODECS: Record<string, Codec<unknown>> = { string: text, number: uint32, boolean };
 
+export function checkName(name: string, argument: string): void {
+  if (!isText(name) || name === '') throw new TypeError(`${argument} must be a name, with no NUL`);
+}
+
+const isField = (value: unknown): boolean =>
+  typeof value === 'number' ? value === value >>> 0 : (typeof value) in CODECS || value instanceof Uint8Array;
+
 export function encodeData(data: RequestData): Uint8Array {
   if (data instanceof Uint8Array) return data;
+  if (!Array.isArray(data) || !Array.from(data).every(isField))
+    throw new TypeError(
+      'data must be bytes, or a list of strings, bytes, booleans and whole numbers from 0 to 2^32 - 1',
+    );
   return concat(data.map((value) => encode({ value: CODECS[typeof value] ?? string }, { value })));
 }

@@ -4,6 +4,7 @@ import type { SshError } from '../common/error.js';
 import { Notifier } from '../common/notifier.js';
 import { decode, uint32 } from '../wire/codec.js';
 import type { Channel } from './channel.js';
+import { isText } from './command-line.js';
 import type { Binding, Connection } from './connection.js';
 
 export type Tunnel = Pick<Channel, 'readable' | 'writable' | 'closed' | 'close'>;
@@ -23,7 +24,16 @@ export interface Listener extends AsyncIterable<IncomingTunnel> {
 /** Connections that may wait for the caller to take them. Each can hold a window of data. */
 const BACKLOG = 32;
 
+/** A server drops the whole connection over a malformed request. */
+export function checkAddress(host: string, port: number, lowest: number, name = 'port'): void {
+  if (!isText(host)) throw new TypeError('host must be a string, with no NUL');
+  if (typeof port !== 'number') throw new TypeError(`${name} must be a number, not ${typeof port}`);
+  if (!Number.isInteger(port) || port < lowest || port > 65535)
+    throw new RangeError(`${name} must be a whole number from ${lowest} to 65535`);
+}
+
 export function forwardOut(connection: Connection, host: string, port: number, signal?: AbortSignal): Promise<Tunnel> {
+  checkAddress(host, port, 1);
   return connection.open('direct-tcpip', [host, port, '127.0.0.1', 0], signal);
 }
 
@@ -33,6 +43,7 @@ export async function forwardIn(
   port: number,
   signal?: AbortSignal,
 ): Promise<Listener> {
+  checkAddress(host, port, 0);
   const waiting: IncomingTunnel[] = [];
   const changes = new Notifier();
   let lost: SshError | undefined;

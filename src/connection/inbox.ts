@@ -51,6 +51,11 @@ export class Inbox {
     this.#deliver();
   }
 
+  discard(): void {
+    this.#queue.take(this.#queue.length);
+    this.end();
+  }
+
   #deliver(): void {
     if (this.#state !== 'open') return;
     if (this.#wanted && this.#queue.length > 0) {

@@ -11,14 +11,14 @@ interface Sink {
 export class Outbox {
   readonly stream: WritableStream<Uint8Array | string>;
   #controller!: WritableStreamDefaultController;
-  #state: 'open' | 'done' | 'unwanted' = 'open';
+  #open = true;
 
   constructor(sink: Sink) {
     const finish = (how: 'close' | 'abort'): void => {
-      if (this.#state === 'open') this.#state = 'done';
+      this.#open = false;
       sink[how]();
     };
-    const stream = new WritableStream<Uint8Array | string>({
+    this.stream = new WritableStream<Uint8Array | string>({
       start: (controller) => {
         this.#controller = controller;
         // `abort` would wait behind a write that is stuck on a closed window.
@@ -32,21 +32,11 @@ export class Outbox {
       close: () => finish('close'),
       abort: () => finish('abort'),
     });
-    const getWriter = stream.getWriter.bind(stream);
-    this.stream = Object.assign(this.#forgiving(stream), { getWriter: () => this.#forgiving(getWriter()) });
   }
 
-  /** An error is the only way to wake a `pipeTo` whose source is idle. `orderly` says that the channel just closed. */
-  end(error: SshError, orderly: boolean): void {
-    if (this.#state !== 'open') return;
-    this.#state = orderly ? 'unwanted' : 'done';
-    this.#controller.error(error);
-  }
-
-  /** A quick command is over before its input is closed. That race must not fail the one who closes it. */
-  #forgiving<T extends { close(): Promise<void> }>(target: T): T {
-    const close = target.close.bind(target);
-    target.close = () => close().catch((error) => (this.#state === 'unwanted' ? undefined : Promise.reject(error)));
-    return target;
+  /** A normal end has no `error`, and leaves the stream as it is: only a write that comes after it fails. */
+  end(error?: SshError): void {
+    if (this.#open && error) this.#controller.error(error);
+    this.#open = false;
   }
 }

@@ -1,6 +1,7 @@
 // The provider on node:crypto. Whatever that module lacks in this runtime comes from the portable provider.
 
 import crypto from 'node:crypto';
+import { loaded } from '../common/error.js';
 import { concat, fromLatin1 } from '../wire/bytes.js';
 import { ed25519SignerTrial, ed25519VerifyTrial, firstWorking, orElse, provedOnce, x25519Trial } from './fallback.js';
 import { toJwk, toPkcs8 } from './jwk.js';
@@ -23,7 +24,8 @@ const zeros = (length: number): Uint8Array => new Uint8Array(length);
 const base64url = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
 
 /** Loaded on first use: most runs need none of it. */
-export const loadFallbacks = async (): Promise<Primitives> => (await import('./portable.js')).portableCrypto;
+export const loadFallbacks = async (): Promise<Primitives> =>
+  (await loaded('its JavaScript cryptography', import('./portable.js'))).portableCrypto;
 
 type Fallible = Exclude<keyof Primitives, 'random' | 'hash' | 'aesByTables'>;
 type Implementation<K extends Fallible> = NonNullable<Primitives[K]>;
@@ -45,7 +47,7 @@ const ifImitated = <T>(trial: (candidate: T) => Promise<boolean>): typeof trial 
 let queue: Promise<unknown> = Promise.resolve();
 
 /**
- * Long sums run one at a time, so that however many a scan has, its other connections are served in between.
+ * Long computations run one at a time, so that however many a scan has, its other connections are served in between.
  * The portable provider has no such queue: in a Worker, one request must not wait for another's timer.
  */
 function inTurn<T>(work: () => Promise<T>): Promise<T> {
@@ -164,7 +166,7 @@ export const nodeCrypto: Primitives = {
   ),
   mlkem768: portable('mlkem768'),
   async sntrup761() {
-    const { sntrup761 } = await import('./sntrup761.js');
+    const { sntrup761 } = await loaded('sntrup761', import('./sntrup761.js'));
     const { publicKey, agree } = await inTurn(async () => sntrup761(nodeCrypto));
     return { publicKey, agree: (ciphertext) => inTurn(() => agree(ciphertext)) };
   },

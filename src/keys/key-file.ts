@@ -51,7 +51,9 @@ export function readKeyFile(crypto: Primitives, text: string, expected?: string)
 }
 
 function damaged(error: unknown): never {
-  throw error instanceof SshError && error.code === 'bad-key' ? error : badKey('the key file is damaged or cut short');
+  throw error instanceof SshError && ['bad-key', 'unsupported'].includes(error.code)
+    ? error
+    : badKey('the key file is damaged or cut short');
 }
 
 function diagnose(text: string, expected = 'the text (not the path)'): string {

@@ -1,5 +1,6 @@
 // OpenSSH's own key file, as its PROTOCOL.key describes it.
 
+import { loaded } from '../common/error.js';
 import { quote } from '../common/text.js';
 import { CURVE_BYTES, type Primitives } from '../crypto/primitives.js';
 import { concat, fromBigInt, padZeros, toBigInt } from '../wire/bytes.js';
@@ -38,7 +39,7 @@ export function readOpenSshKey(crypto: Primitives, bytes: Uint8Array): KeyFile {
   const cipher = keyCipher(crypto, file.cipher);
   const { salt, rounds } = decode({ salt: string, rounds: uint32 }, file.kdfOptions, 'the key');
   const unlock = async (passphrase: string): Promise<PrivateKey> => {
-    const { pbkdf } = (await import('bcrypt-pbkdf')).default;
+    const { pbkdf } = (await loaded('bcrypt', import('./bcrypt.js'))).default;
     const secret = encodeText(passphrase);
     const derived = new Uint8Array(cipher.keySize + cipher.ivSize);
     if (pbkdf(secret, secret.length, salt, salt.length, derived, derived.length, rounds) !== 0) throw new Error('KDF');

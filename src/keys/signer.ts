@@ -44,8 +44,8 @@ export function badKey(problem: string): SshError {
 async function orBadKey(sign: () => Promise<Uint8Array>): Promise<Uint8Array> {
   try {
     return await sign();
-  } catch {
-    throw badKey('the key is damaged, or this runtime cannot sign with it');
+  } catch (error) {
+    throw error instanceof SshError ? error : badKey('the key is damaged, or this runtime cannot sign with it');
   }
 }
 

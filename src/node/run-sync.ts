@@ -1,13 +1,15 @@
 // The blocking call: a worker thread runs the command while this thread sleeps on a shared integer.
 
+import { existsSync } from 'node:fs';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { aborted, SshError } from '../common/error.js';
+import type { CommandLine } from '../connection/command-line.js';
 
 export const [STARTING, RUNNING, DONE] = [0, 1, 2];
 
 export interface Job {
   target: string;
-  command: string;
+  command: CommandLine;
   options: object;
   state: Int32Array;
   port: MessagePort;
@@ -21,31 +23,44 @@ const START_MS = 30_000;
 /** The worker keeps the deadline itself, and knows the phase. This is how late it may be. */
 const GRACE_MS = 1000;
 
+/** `entry` is the URL of the package's main entry. */
 export function runInWorker(
+  entry: string | undefined,
   target: string,
-  command: string,
-  given: { timeout?: number; signal?: AbortSignal },
+  command: CommandLine,
+  given: { timeout?: number; signal?: AbortSignal; stdin?: unknown },
 ): unknown {
   // No event can fire while this thread is blocked, so a signal counts only if it has fired already.
   const { signal, ...options } = given;
   if (signal?.aborted) throw aborted(signal);
   for (const [name, value] of Object.entries(options)) {
     try {
+      // Some streams can be copied, and arrive empty.
+      if (
+        name === 'stdin' &&
+        value &&
+        ![value].flat().every((chunk) => typeof chunk === 'string' || chunk instanceof Uint8Array)
+      )
+        throw value;
       structuredClone(value);
     } catch {
       throw new TypeError(`runSync cannot take a function or a stream, as in its option "${name}"; use run`);
     }
   }
 
+  const script = entry && new URL('node/run-sync-worker.js', entry);
+  if (!script || !existsSync(script))
+    throw new Error(
+      "runSync starts a worker from sshprobe's own files; keep the package out of the bundle, or use run",
+    );
   const state = new Int32Array(new SharedArrayBuffer(4));
   const { port1, port2 } = new MessageChannel();
   const workerData: Job = { target, command, options, state, port: port2 };
-  const script = new URL('./run-sync-worker.js', import.meta.url);
   const worker = new Worker(script, { workerData, transferList: [port2], execArgv: [] });
   worker.on('error', () => {}).unref();
   try {
     if (Atomics.wait(state, 0, STARTING, START_MS) === 'timed-out') throw new Error(`runSync cannot start ${script}`);
-    Atomics.wait(state, 0, RUNNING, (options.timeout ?? Infinity) + GRACE_MS);
+    Atomics.wait(state, 0, RUNNING, Number(options.timeout ?? Infinity) + GRACE_MS);
     const report: Report | undefined = receiveMessageOnPort(port1)?.message;
     if (!report && Atomics.load(state, 0) === DONE) throw new Error("runSync's worker thread died");
     if (!report) throw new SshError('timeout', `timed out after ${options.timeout} ms`, { phase: 'connection' });

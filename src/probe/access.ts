@@ -80,8 +80,8 @@ export async function accessSteps(platform: Omit<LoginPlatform, 'open'>, options
   const trustFor = ({ target }: Probe): Promise<Trust> =>
     loadTrust(crypto, target, { ...options, knownHosts: '' }, files);
   for (const pin of [options.hostKey ?? []].flat()) readPin(crypto, pin);
-  const given = options.login ? await loadIdentities(crypto, options.keys ?? []) : [];
-  if (options.login && given.length + keyRings.length === 0) throw new TypeError('login needs keys or agent');
+  const given = options.login === true ? await loadIdentities(crypto, options.keys ?? []) : [];
+  if (options.login === true && given.length + keyRings.length === 0) throw new TypeError('login needs keys or agent');
 
   const checkHostKeys: Step['run'] = async (probe) => {
     probe.record.hostKeyCheck = null;

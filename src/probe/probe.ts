@@ -1,7 +1,7 @@
 // A probe: connect, exchange keys, ask with "none", hang up. No credential is sent and no channel opened.
 // Options add steps, which make further connections.
 
-import type { LoginPlatform } from '../client/connect.js';
+import type { Platform } from '../client/platform.js';
 import { Session, type SessionOptions } from '../client/session.js';
 import { parseTarget, type Target } from '../client/target.js';
 import { SshError } from '../common/error.js';
@@ -11,7 +11,6 @@ import { type AuthorizedKey, readAuthorizedKeys } from '../keys/authorized-keys.
 import { summariseKey } from '../keys/public-key.js';
 import { type Offer, probeOffer } from '../transport/offer.js';
 import { decodeText } from '../wire/text.js';
-import { type AccessOptions, accessSteps } from './access.js';
 import { ask, newAnswer, otherUsersStep } from './ask.js';
 import { type Connect, runConnection, type Work } from './connection.js';
 import { findingsOf } from './findings.js';
@@ -21,7 +20,7 @@ import { failed, newRecord, type ProbeRecord, type ProbeResult } from './record.
 import { noteStepError, runSteps, type Step } from './steps.js';
 import { tryKeysStep } from './try-keys.js';
 
-export interface ProbeOptions extends SessionOptions, AccessOptions {
+export interface ProbeOptions extends SessionOptions {
   /** Start keyboard-interactive where it is offered, and record its prompts. None is answered. */
   prompts?: boolean;
   /** Also ask as a user that does not exist, which shows the settings outside the server's `Match` blocks. */
@@ -53,23 +52,26 @@ function readTriedKeys(crypto: Primitives, files: ProbeOptions['tryKeys']): Auth
     );
 }
 
-export async function stepsFor(
-  platform: Omit<LoginPlatform, 'open'>,
-  options: Omit<ProbeOptions, 'user' | 'port'>,
-): Promise<Step[]> {
+/** `access` are the steps of access.ts. They are passed in, so that a bundle of the portable probe has no login code. */
+export function stepsFor(crypto: Primitives, options: Omit<ProbeOptions, 'user' | 'port'>, access: Step[]): Step[] {
   const { otherUsers, allKeys, groupExchange, tryKeys } = options;
-  const keys = readTriedKeys(platform.crypto, tryKeys);
+  const keys = readTriedKeys(crypto, tryKeys);
   return [
     ...(otherUsers ? [otherUsersStep(options)] : []),
     ...(keys.length > 0 ? [tryKeysStep(keys)] : []),
-    ...(await accessSteps(platform, options)),
+    ...access,
     ...(allKeys ? [allKeysStep] : []),
     ...(allKeys || groupExchange ? [groupExchangeStep] : []),
   ];
 }
 
-export async function probeText(platform: LoginPlatform, text: string, options: ProbeOptions): Promise<ProbeResult> {
-  const prepared = { ...options, steps: await stepsFor(platform, options), publicKeys: false };
+export async function probeText(
+  platform: Platform,
+  text: string,
+  options: ProbeOptions,
+  access: Step[] = [],
+): Promise<ProbeResult> {
+  const prepared = { ...options, steps: stepsFor(platform.crypto, options, access), publicKeys: false };
   let target: Target;
   try {
     target = parseTarget(text, options);

@@ -1,4 +1,7 @@
+import { checkOptions } from '../client/arguments.js';
+import { nodeCrypto } from '../crypto/node.js';
 import { type AgentOptions, nodeLoginPlatform } from '../node/login.js';
+import { type AccessOptions, accessSteps } from '../probe/access.js';
 import { stepsFor } from '../probe/probe.js';
 import type { ProbeRecord } from '../probe/record.js';
 import type { Entry } from '../targets/entry.js';
@@ -6,7 +9,7 @@ import { readEntries } from '../targets/formats/list.js';
 import { Plan, type PlanOptions } from '../targets/plan.js';
 import { type ScheduleOptions, Scheduler } from './scheduler.js';
 
-export interface ScanOptions extends PlanOptions, ScheduleOptions, AgentOptions {}
+export interface ScanOptions extends PlanOptions, ScheduleOptions, AccessOptions, AgentOptions {}
 
 /** Texts, or what `readInventory` gives. */
 type Targets = Iterable<string | Entry> | AsyncIterable<string | Entry>;
@@ -17,6 +20,9 @@ export async function* scan(
   options: ScanOptions = {},
 ): AsyncGenerator<ProbeRecord, void> {
   const targets = await given;
+  checkOptions(options, 'scan');
+  if (!(Symbol.iterator in Object(targets) || Symbol.asyncIterator in Object(targets)))
+    throw new TypeError('targets must be a list, or another iterable');
   async function* entries(): AsyncGenerator<Entry[]> {
     for await (const target of typeof targets === 'string' ? [targets] : targets) {
       if (typeof target !== 'string' && typeof target?.text !== 'string')
@@ -24,7 +30,7 @@ export async function* scan(
       yield typeof target === 'string' ? readEntries(target) : [target];
     }
   }
-  const steps = await stepsFor(nodeLoginPlatform(options), options);
+  const steps = stepsFor(nodeCrypto, options, await accessSteps(nodeLoginPlatform(options), options));
   const scheduler = new Scheduler(new Plan(options), { ...options, steps, publicKeys: false });
   for await (const outcomes of scheduler.run(entries())) {
     for (const { record } of outcomes) yield record;

@@ -87,7 +87,7 @@ export function recognise(
   refuse(BY_ANY_LINE, lines);
   const format = first ?? fits.find(({ fit }) => fit)?.format;
   if (format && format !== 'list') return format;
-  const numbers = most(lines, (line) => !isUsable(line)) && suggestNumbers(head);
+  const numbers = most(lines, (line) => /[a-z]/i.test(line) && !isUsable(line)) && suggestNumbers(head);
   if (numbers) throw new RangeError(`${name} seems to be a table without a header; ${adviseColumns(numbers)}`);
   // Ansible's inventory needs no section.
   const inProject = path && ['group_vars', 'host_vars'].some((folder) => statOf(join(dirname(path), folder)));

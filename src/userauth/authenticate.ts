@@ -8,7 +8,7 @@ import type { SessionBinding } from '../keys/signer.js';
 import type { Transport } from '../transport/transport.js';
 import { toBase64 } from '../wire/bytes.js';
 import { boundTo, type Identity } from './identities.js';
-import { askNone, type Dialogue, offeredMethods, type Verdict } from './none.js';
+import { askNone, type Dialogue, isAttemptLimit, offeredMethods, type Verdict } from './none.js';
 import { asksForPassword } from './password-prompt.js';
 import { algorithmsFor, type KeyPolicy, RSA_ALGORITHMS, tryKey } from './publickey.js';
 import { type ChangePassword, type KeyboardInteractive, MAX_TRIES, tryInteractive, tryPassword } from './secrets.js';
@@ -104,24 +104,18 @@ async function* challenges(dialogue: Dialogue, keyboardInteractive: KeyboardInte
   }
 }
 
-/** Many servers ask for the password only in this way. It answers one hidden prompt for it, and no other question. */
+/** Many servers ask for the password only in this way. It answers a hidden prompt for it, and no other question. */
 async function* passwordPrompt(dialogue: Dialogue, credentials: Credentials): Attempts {
-  let answered = false;
+  const asked: string[] = [];
   const answer: KeyboardInteractive = async ({ prompts: [prompt, another] }) => {
-    if (answered || !prompt || another || prompt.echo || !asksForPassword(prompt.text)) return undefined;
-    answered = true;
+    if (!prompt || another || prompt.echo || !asksForPassword(prompt.text)) return undefined;
+    // Two PAM modules may each ask. Another wording is another secret, such as a new password.
+    if (asked.push(prompt.text) > 2 || asked[0] !== prompt.text) return undefined;
     const text = await passwordOf(credentials);
     return typeof text === 'string' ? [text] : undefined;
   };
   yield ['keyboard-interactive with the password', await tryInteractive(dialogue, answer, new Set())];
 }
-
-/** RFC 4253 §11.1 */
-const NO_MORE_AUTH_METHODS = 14;
-
-/** OpenSSH sends the general reason "protocol error" at MaxAuthTries, so only its description tells. */
-export const isAttemptLimit = ({ code, reasonCode, description = '' }: SshError): boolean =>
-  code === 'disconnected' && (reasonCode === NO_MORE_AUTH_METHODS || /too many auth/i.test(description));
 
 /** Returns the methods that succeeded, in order. */
 export async function authenticate(

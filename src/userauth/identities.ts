@@ -49,7 +49,7 @@ export async function loadIdentities(crypto: Primitives, keys: readonly KeyInput
     try {
       identities.push(...(await load(crypto, typeof input === 'object' && 'key' in input ? input : { key: input })));
     } catch (error) {
-      if (!(error instanceof SshError) || error.code === 'aborted') throw error;
+      if (!(error instanceof SshError) || ['aborted', 'unsupported'].includes(error.code)) throw error;
       throw badKey(keys.length > 1 ? `keys[${index}]: ${error.message}` : error.message);
     }
   }

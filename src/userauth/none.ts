@@ -1,6 +1,7 @@
 // RFC 4252 §5.2: a request with the method "none" carries no credential. The server either lets the user in,
 // or refuses and lists the methods that could succeed. That list is what a probe is after.
 
+import type { SshError } from '../common/error.js';
 import { EMPTY } from '../wire/bytes.js';
 import { compose, type Decoded, type Message, type Outgoing } from '../wire/message.js';
 import { Ignore, ServiceAccept, ServiceRequest } from '../wire/transport-messages.js';
@@ -76,6 +77,13 @@ export async function askNone(dialogue: Dialogue, stepByStep = false): Promise<V
     if (conversation.serverVersion.includes('OpenSSH')) conversation.send(compose(Ignore, { data: EMPTY }));
   }
 }
+
+/** RFC 4253 §11.1 */
+const NO_MORE_AUTH_METHODS = 14;
+
+/** OpenSSH sends the general reason "protocol error" at MaxAuthTries, so only its description tells. */
+export const isAttemptLimit = ({ code, reasonCode, description = '' }: SshError): boolean =>
+  code === 'disconnected' && (reasonCode === NO_MORE_AUTH_METHODS || /too many auth/i.test(description));
 
 /** A server must not list "none" (RFC 4252 §5.2). Some do, and it would read as if they had let us in. */
 export function offeredMethods(failure: Decoded<typeof Failure>): string[] {

@@ -64,10 +64,10 @@ export async function tryInteractive(
   refused: Set<string>,
 ): Promise<Verdict | string> {
   startInteractive(dialogue);
-  for (let last: { question: string; answers: string } | undefined; ; ) {
+  for (let last: string | undefined; ; ) {
     const reply = await dialogue.expect(InfoRequest, Success, Failure);
     if (reply.kind !== 'USERAUTH_INFO_REQUEST') {
-      if (last && reply.kind === 'USERAUTH_FAILURE' && !reply.partialSuccess) refused.add(last.answers);
+      if (last && reply.kind === 'USERAUTH_FAILURE' && !reply.partialSuccess) refused.add(last);
       return reply;
     }
     const { name, instruction, prompts } = reply;
@@ -79,15 +79,13 @@ export async function tryInteractive(
       continue;
     }
     const question = prompts.map(({ text }) => text).join(' ');
-    // Some servers refuse a secret by asking for it again.
-    if (question === last?.question && prompts.some(({ echo }) => !echo)) refused.add(last.answers);
     let responses = checked(await ask(), prompts);
     for (let tries = 1; responses && refused.has(JSON.stringify(responses)); tries++) {
       if (tries === MAX_TRIES) return `the answer to ${quote(question, 80)} was refused before, and is not sent again`;
       responses = checked(await ask(), prompts);
     }
     if (!responses) return `no answer to ${quote(question, 80)}`;
-    last = { question, answers: JSON.stringify(responses) };
+    last = JSON.stringify(responses);
     dialogue.conversation.send(compose(InfoResponse, { responses }));
   }
 }

@@ -1,0 +1,3 @@
+// The build puts tweetnacl itself into this file, since its require('crypto') fails in an ESM bundle.
+
+export { default } from 'tweetnacl';

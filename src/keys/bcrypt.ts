@@ -1,0 +1,3 @@
+// The build puts bcrypt-pbkdf itself into this file, as it does for crypto/nacl.ts.
+
+export { default } from 'bcrypt-pbkdf';

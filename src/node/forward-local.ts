@@ -1,0 +1,81 @@
+// As `ssh -L`: a port on loopback, whose connections the server passes on.
+
+import { once } from 'node:events';
+import net from 'node:net';
+import { checkOptions } from '../client/arguments.js';
+import type { Client } from '../client/client.js';
+import { aborted, SshError } from '../common/error.js';
+import { checkAddress, type Tunnel } from '../connection/forward.js';
+
+export interface LocalForwardOptions {
+  /** By default, a free port. */
+  localPort?: number;
+  /** Closes the forward. */
+  signal?: AbortSignal;
+  /** Is told why a connection failed. The others go on. */
+  onError?(error: Error): void;
+}
+
+export interface LocalForward {
+  /** It listens on this port of 127.0.0.1. */
+  readonly port: number;
+  /** Stops listening, and ends the connections that are open. */
+  close(): Promise<void>;
+}
+
+/** Each direction ends by itself, so that a reply still arrives after the request has ended or was cut short. */
+async function relay(socket: net.Socket, tunnel: Tunnel): Promise<void> {
+  const writer = tunnel.writable.getWriter();
+  const send = async (): Promise<void> => {
+    for await (const chunk of socket.iterator({ destroyOnReturn: false })) await writer.write(chunk);
+    await writer.close();
+  };
+  const sent = send().catch(() => void socket.resume());
+  socket.on('close', () => void sent.then(() => tunnel.close()));
+  socket.on('error', () => tunnel.close());
+  for await (const chunk of tunnel.readable) await new Promise((written) => socket.write(chunk, written));
+  socket.end();
+  await tunnel.closed;
+}
+
+export async function forwardLocal(
+  client: Client,
+  host: string,
+  port: number,
+  options: LocalForwardOptions = {},
+): Promise<LocalForward> {
+  checkOptions(options, 'channel');
+  const { localPort = 0, signal, onError } = options;
+  checkAddress(host, port, 1);
+  checkAddress(host, localPort, 0, 'localPort');
+  const sockets = new Set<net.Socket>();
+  const server = net.createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    sockets.add(socket.on('error', () => {}).on('close', () => sockets.delete(socket)));
+    client
+      .forwardOut(host, port)
+      .then((tunnel) => (socket.destroyed ? tunnel.close() : relay(socket, tunnel)))
+      .catch((error) => {
+        socket.destroy();
+        if (server.listening) onError?.(error);
+      });
+  });
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> => {
+    signal?.removeEventListener('abort', close);
+    for (const socket of sockets) socket.destroy(new Error('the forward is closed'));
+    closing ??= new Promise((closed) => server.close(() => closed()));
+    return closing;
+  };
+  await once(server.listen(localPort, '127.0.0.1'), 'listening');
+  const { port: listening } = server.on('error', (error) => onError?.(error)).address() as net.AddressInfo;
+  signal?.addEventListener('abort', close);
+  const ended = await Promise.race([client.closed.then(() => true), new Promise((open) => setImmediate(open, false))]);
+  if (!ended && !signal?.aborted) {
+    void client.closed.then(close);
+    return { port: listening, close };
+  }
+  await close();
+  throw ended
+    ? new SshError('closed', 'the connection is closed', { phase: 'connection' })
+    : aborted(signal, 'connection');
+}
