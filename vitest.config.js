@@ -2,6 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
+    maxWorkers: 4,
     include: ['test/**/*.test.js'],
     setupFiles: ['test/support/setup.js'],
     // The tests run the built code, as users do.

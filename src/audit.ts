@@ -1,6 +1,7 @@
 // "sshprobe/audit": inventories, saved results, policies, diffs and reports. The command is built on the same code.
 
 import { fileURLToPath } from 'node:url';
+import { misspelt } from './audit/names.js';
 import { Policy, type PolicyOptions } from './audit/policy.js';
 import { type Records, Results } from './audit/results.js';
 import { readSaved } from './audit/saved.js';
@@ -45,6 +46,14 @@ function pathOf(path: string | URL): string {
   throw new TypeError('path must be a string or a file URL');
 }
 
+/** A misspelt key would drop a part of the policy, and let hosts pass. */
+function policyOf(options: PolicyOptions = {}): Policy {
+  const keys = ['allow', 'deny', 'denyFindings', 'except'];
+  const unknown = Object.keys(options).find((key) => /^(allow|deny|excep)/i.test(key) && !keys.includes(key));
+  if (unknown) throw misspelt(unknown, 'a key of a policy', keys);
+  return new Policy(options);
+}
+
 /** The targets of an inventory file or directory, for `scan`. An unusable line is a target with a `fault`. */
 export async function readInventory(path: string | URL, options: InventoryOptions = {}): Promise<Entry[]> {
   const { inputFormat, columns: given, encoding, sshConfig, onWarning = ignore } = options;
@@ -72,7 +81,7 @@ export async function* readResults(path: string | URL): AsyncGenerator<ProbeReco
 }
 
 export async function checkPolicy(records: Records, options: PolicyOptions): Promise<PolicyResult> {
-  const policy = new Policy(options ?? {});
+  const policy = policyOf(options);
   const results = await Results.of(records);
   return judgeAll(results.records, policy, results.coverage);
 }
@@ -80,7 +89,7 @@ export async function checkPolicy(records: Records, options: PolicyOptions): Pro
 /** The HTML report. With a policy among the options, the page gives its verdict. */
 export async function renderReport(records: Records, options: ReportOptions = {}): Promise<string> {
   const { allow, deny, denyFindings, except, answered } = options;
-  const policy = (allow ?? deny ?? denyFindings ?? except) ? new Policy(options) : undefined;
+  const policy = (allow ?? deny ?? denyFindings ?? except) ? policyOf(options) : undefined;
   const results = await Results.of(records);
   return [...page(results, results.coverage, { policy, answered })].join('');
 }

@@ -147,7 +147,7 @@ export class ChannelEnd implements Channel {
     if (this.#shut) return;
     this.#send(compose(m.Close, { channel: this.#remote.senderChannel }));
     this.#shut = new SshError('closed', 'the channel is closed', { phase: 'connection' });
-    this.#outbox.end();
+    this.#outbox.end(this.#shut, true);
     this.#link.changes.notify();
   }
 
@@ -162,7 +162,7 @@ export class ChannelEnd implements Channel {
   /** Ends it here and now, without waiting for the server. */
   abort(error: SshError): void {
     this.#finish(error);
-    this.#outbox.end(error);
+    this.#outbox.end(error, false);
     this.close();
     this.#shut = error;
   }

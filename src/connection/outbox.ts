@@ -12,6 +12,8 @@ export class Outbox {
   readonly stream: WritableStream<Uint8Array | string>;
   #controller!: WritableStreamDefaultController;
   #open = true;
+  /** Whether a caller has taken a writer, as Node's adapters do. `pipeTo` takes its own without asking. */
+  #hasWriter = false;
 
   constructor(sink: Sink) {
     const finish = (how: 'close' | 'abort'): void => {
@@ -32,11 +34,26 @@ export class Outbox {
       close: () => finish('close'),
       abort: () => finish('abort'),
     });
+    const getWriter = this.stream.getWriter.bind(this.stream);
+    this.stream.getWriter = () => {
+      const writer = getWriter();
+      const releaseLock = writer.releaseLock.bind(writer);
+      this.#hasWriter = true;
+      writer.releaseLock = () => {
+        this.#hasWriter = false;
+        releaseLock();
+      };
+      return writer;
+    };
   }
 
-  /** A normal end has no `error`, and leaves the stream as it is: only a write that comes after it fails. */
-  end(error?: SshError): void {
-    if (this.#open && error) this.#controller.error(error);
+  /**
+   * A `normal` end leaves the stream as it is, so that only a later write fails. A `pipeTo` is the exception: an error
+   * is the only way to wake it while its source is idle, and to cancel that source.
+   */
+  end(error: SshError, normal: boolean): void {
+    const isPiped = this.stream.locked && !this.#hasWriter;
+    if (this.#open && (!normal || isPiped)) this.#controller.error(error);
     this.#open = false;
   }
 }

@@ -12,7 +12,7 @@ export async function readInput(chunks, options = {}) {
   const plan = new Plan({});
   const input = {
     name: 'file',
-    stats: { isFile: () => true },
+    stats: { isFile: () => true, isDirectory: () => false },
     async *chunks() {
       for (const chunk of chunks) yield Buffer.from(chunk);
     },
@@ -30,6 +30,15 @@ export async function readInput(chunks, options = {}) {
     entries,
     notes,
     refusal,
+    /** Every note, refusal and label, and every reason why a host is not probed. */
+    get said() {
+      const jobs = entries.flatMap((entry) => [...plan.jobs(entry)]);
+      return [
+        ...notes,
+        refusal ?? '',
+        ...jobs.flatMap(({ label, target, entry }) => [label, target.message ?? '', entry.via ?? '']),
+      ].join('\n');
+    },
     get probes() {
       return entries
         .flatMap((entry) => [...plan.jobs(entry)])

@@ -204,6 +204,16 @@ async function groupExchange(peer, { group = 'modp14', prime, share }) {
   return { number: 33, K: dh.computeSecret(e), hashed: cat(request.subarray(1), parameters, str(e), ours), ours };
 }
 
+/** The first of the client's methods that we offer (RFC 4253 §7.1). */
+function chosenKex(I_C, { kex = '' }) {
+  const [theirs] = fields(I_C.subarray(16), 's');
+  return (
+    String(theirs)
+      .split(',')
+      .find((name) => kex.split(',').includes(name)) ?? ''
+  );
+}
+
 /** One key exchange, the first or a later one. `I_S` is given if our KEXINIT is out already. */
 export async function exchange(peer, quirks = {}, I_S = undefined) {
   const { key = DEFAULT_KEY, algorithm = 'ssh-ed25519', signAs = algorithm, signature = (value) => value } = quirks;
@@ -212,7 +222,7 @@ export async function exchange(peer, quirks = {}, I_S = undefined) {
   if (!I_S) peer.write(peer.seal(ours));
   await quirks.afterKexInit?.(peer);
   I_C ||= await peer.expect(20);
-  const step = await (quirks.kex?.includes('group-exchange') ? groupExchange : ecdh)(peer, quirks);
+  const step = await (chosenKex(I_C, quirks).includes('group-exchange') ? groupExchange : ecdh)(peer, quirks);
   const H = sha256(str(peer.V_C), str(peer.V_S), str(I_C), str(ours), str(key.blob), step.hashed, mpint(step.K));
   peer.sessionId ??= H;
   const signed = cat(str(signAs), str(signature(key.sign(signAs, H))));

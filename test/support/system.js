@@ -2,10 +2,10 @@
 
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -28,6 +28,21 @@ export function tempDir(parent = tmpdir()) {
   later(() => rmSync(path, { recursive: true, force: true }));
   return path;
 }
+
+/** A new folder with these files, by their paths in it. */
+export function folderWith(files) {
+  const folder = tempDir();
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content);
+  }
+  return folder;
+}
+
+/** The path of a new file, or with no content of one that does not exist yet. */
+export const tempFile = (name, content) => join(folderWith(content === undefined ? {} : { [name]: content }), name);
+
+export const recordsIn = (text) => text.split('\n').flatMap((line) => (line ? JSON.parse(line) : []));
 
 /** A loopback TCP server on a free port. */
 export async function listen(onSocket, where = { port: 0, host: '127.0.0.1' }) {

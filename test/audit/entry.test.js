@@ -1,0 +1,106 @@
+// sshprobe/audit gives what the command gives.
+
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { beforeAll, expect, test } from 'vitest';
+import { checkPolicy, diff, readInventory, readResults, renderReport } from '../../dist/audit.js';
+import { scan } from '../../dist/index.js';
+import { startScripted } from '../support/scripted.js';
+import { collect, execute, folderWith, freePort, ROOT, recordsIn, sshprobe, tempFile } from '../support/system.js';
+
+let [inventory, saved] = [];
+beforeAll(async () => {
+  const ports = {
+    web1: (await startScripted()).port,
+    db1: (await startScripted({ methods: 'publickey' })).port,
+    gone: await freePort(),
+  };
+  const hosts = Object.entries(ports).map(([name, port]) => `${name} ansible_port=${port}`);
+  const behind = `inner ansible_port=${ports.gone} ansible_ssh_common_args='-J gate'`;
+  inventory = join(
+    folderWith({ hosts: ['[all]', ...hosts, behind].join('\n'), 'group_vars/all.yml': 'ansible_host: 127.0.0.1' }),
+    'hosts',
+  );
+  saved = tempFile('out.jsonl');
+  await sshprobe(['-f', inventory, '--other-users', '-o', saved]);
+});
+
+const verdicts = ({ hosts }) =>
+  Object.fromEntries(hosts.map(({ target, verdict, reasons }) => [target, [verdict, ...reasons]]));
+const EXPECTED = {
+  web1: ['fail', 'password'],
+  db1: ['pass'],
+  gone: ['unchecked', 'refused'],
+  inner: ['unchecked', 'proxy'],
+};
+
+test('an inventory is scanned and judged under its own names, from a stream, an array or a file', async () => {
+  const policy = { deny: ['password'] };
+  const live = scan(await readInventory(inventory), { otherUsers: true });
+  for (const records of [live, await collect(readResults(saved)), readResults(pathToFileURL(saved))]) {
+    const result = await checkPolicy(records, policy);
+    expect([result.verdict, verdicts(result)]).toEqual(['fail', EXPECTED]);
+  }
+  const except = [{ hosts: ['web1'], allow: ['password'], reason: 'uploads' }];
+  expect(await checkPolicy(readResults(saved), { ...policy, except })).toMatchObject({
+    verdict: 'unchecked',
+    exceptions: [{ state: 'used' }],
+  });
+  const rest = scan(readInventory(inventory), { exclude: ['web1', 'gone', 'inner'] });
+  expect((await checkPolicy(rest, policy)).verdict).toBe('pass');
+});
+
+test('no record, and missing evidence, are not a pass; and a slip in the policy is an error', async () => {
+  expect((await checkPolicy([], { deny: ['password'] })).verdict).toBe('unchecked');
+  expect(verdicts(await checkPolicy(readResults(saved), { denyFindings: ['key-accepted'] })).db1).toEqual([
+    'unchecked',
+    'key-accepted needs --try-key',
+  ]);
+  for (const policy of [
+    undefined,
+    {},
+    { deny: 'password' },
+    { deny: ['pasword'] },
+    { deny: ['password'], denyfindings: ['terrapin'] },
+  ])
+    await expect(checkPolicy([], policy)).rejects.toThrow(/policy|deny|pasword/);
+});
+
+test('the page and the changes are those of the command', async () => {
+  expect(await renderReport(readResults(saved), { deny: ['password'] })).toBe(
+    (await sshprobe(['report', saved, '--deny', 'password'])).stdout,
+  );
+  const later = tempFile(
+    'later.jsonl',
+    readFileSync(saved, 'utf8').replaceAll('"publickey","password"', '"publickey"'),
+  );
+  const changes = await diff(readResults(saved), await collect(readResults(later)));
+  expect(changes.length).toBeGreaterThan(0);
+  expect(changes).toEqual(recordsIn((await sshprobe(['diff', saved, later, '--format', 'jsonl'])).stdout));
+});
+
+test('all of it works with only the right to read files', async () => {
+  const entry = (name) => JSON.stringify(pathToFileURL(join(ROOT, 'dist', name)).href);
+  const script = `import * as audit from ${entry('audit.js')};
+    import { scan } from ${entry('index.js')};
+    const [inventory, saved] = process.argv.slice(1);
+    const { verdict } = await audit.checkPolicy(scan(await audit.readInventory(inventory)), { deny: ['password'] });
+    const page = await audit.renderReport(audit.readResults(saved));
+    console.log(verdict, page.slice(0, 9), (await audit.diff(audit.readResults(saved), [])).length);`;
+  const flags = process.allowedNodeEnvironmentFlags;
+  const permission = [
+    flags.has('--permission') ? '--permission' : '--experimental-permission',
+    ...(flags.has('--allow-net') ? ['--allow-net'] : []),
+  ];
+  const { stdout, stderr } = await execute(process.execPath, [
+    ...permission,
+    '--allow-fs-read=*',
+    '--input-type=module',
+    '-e',
+    script,
+    inventory,
+    saved,
+  ]);
+  expect(stdout, stderr).toBe('fail <!doctype 2\n');
+});

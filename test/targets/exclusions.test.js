@@ -1,0 +1,81 @@
+// An excluded host is never probed, and no secret in an inventory is ever shown. Nothing here touches the network.
+
+import { expect, test } from 'vitest';
+import { readInput } from '../support/inventories.js';
+import { sshprobe, tempFile } from '../support/system.js';
+
+const TARGETS = ['192.0.2.1', 'plc1', '192.0.2.2', '-u', 'root,deploy'];
+const without = (text) => sshprobe(['--list', ...TARGETS, '--exclude-file', tempFile('exclude', text)]);
+
+test.concurrent.for([
+  ['a list with users', 'deploy@192.0.2.1\nops@plc1\n'],
+  ['a table with a user and a port', 'Name,IP,Port,User,Gateway\nplc1,192.0.2.1,502,ops,192.0.2.2\n'],
+  ['a second address, and UDP', 'Hostname,IP Address,Protocol\nplc1,"192.0.2.9, 192.0.2.1",udp\n'],
+  ['a management address', 'Name,IP,iLO\nplc1,192.0.2.9,192.0.2.1\n'],
+  ['a name with no address', 'Name,IP\nplc1,\nx,192.0.2.1\n'],
+  ['WinRM', '[win]\nplc1 ansible_host=192.0.2.1 ansible_connection=winrm ansible_port=5986\n'],
+  ['a template for the user', 'all:\n  hosts:\n    plc1: {ansible_host: 192.0.2.1, ansible_user: "{{ x }}"}\n'],
+  ['known_hosts', 'a,[192.0.2.1]:2222,plc1 ssh-rsa AAAA\n'],
+  ['a hosts file', '192.0.2.1 a plc1\n'],
+  ['ssh_config', 'Host plc1\n  HostName 192.0.2.1\n  User ops\nHost *\n  Port 23\n'],
+  ['JSON', '[{"name": "plc1", "addresses": ["192.0.2.9", "192.0.2.1"]}]'],
+  [
+    "nmap's XML with no open port",
+    '<nmaprun><host><address addr="192.0.2.1"/><hostnames><hostname name="plc1"/></hostnames><ports/></host></nmaprun>',
+  ],
+  ["nmap's -oG with no SSH port", 'Host: 192.0.2.1 (plc1)\tPorts: 80/open/tcp//http///\n'],
+])('an exclusion file with %s leaves out the name and the address, for every user', async ([, text], { expect }) => {
+  expect(await without(text)).toMatchObject({
+    lines: ['root@192.0.2.2:22', 'deploy@192.0.2.2:22'],
+    stderr: expect.stringContaining('4 targets were excluded'),
+  });
+});
+
+test.concurrent.for([
+  'a ssh-rsa AAAA\n|1|abc=|def= ssh-rsa AAAA\n',
+  'a ssh-rsa AAAA\nplc* ssh-rsa AAAA\n',
+  'Host a plc*\n  Port 23\n',
+  '[a]\na\nb ansible_host="{{ lookup(1) }}"\n',
+  'plc1\nHost,Port\na,22\n',
+])('%j cannot be matched, and stops the scan', async (text, { expect }) => {
+  expect(await without(text)).toMatchObject({
+    status: 2,
+    stdout: '',
+    stderr: expect.stringContaining('cannot exclude'),
+  });
+});
+
+test.concurrent.for([
+  'Hostname,IP\nweb1,192.0.2.1\nweb2,192.0.2.2\n',
+  'IP,Name\n192.0.2.1,old\n192.0.2.1,WEB1\n192.0.2.2,web2\n',
+  '[{"name": "web1", "ip": "192.0.2.1"}, {"name": "web2", "ip": "192.0.2.2"}]',
+  '192.0.2.1 a web1\n192.0.2.2 web2\n',
+  '[a]\nweb1 ansible_host=192.0.2.1\nweb2 ansible_host=192.0.2.2\n',
+  '{"hosts": ["web1", "192.0.2.2"]}',
+])("--exclude matches the inventory's name in %j, and names what matched nothing", async (input, { expect }) => {
+  expect(await sshprobe(['--list', '--exclude', 'web1,web9'], { input })).toMatchObject({
+    lines: ['root@192.0.2.2:22'],
+    stderr: expect.stringMatching(/1 target was excluded.*No target matched the exclusion of "web9"\./s),
+  });
+});
+
+test.each([
+  'Host,User,Password\na,ops,x\n,ops,SECRET\nb:0,ops,SECRET\n',
+  'Note,Password,Host\na,x,a.test\nb,c,SECRET,b.test\n',
+  'Host,Password\na,x\nb,"SECRET\n',
+  'a,ops,SECRET\nb,ops,x\n',
+  'a\nb\nc ops SECRET\nd:22:ops:SECRET\nssh://ops:SECRET@e\nf\ng\n',
+  'sw1:192.0.2.1:ios:ops:SECRET\n',
+  '[a]\nb ansible_password=SECRET oops\n',
+  '[a]\na\nb ansible_host="{{ lookup(\'SECRET\') }}"\nc ansible_ssh_common_args="-o ProxyCommand=\'sshpass -p SECRET ssh\'"\n',
+  'Host a\n  ProxyCommand sshpass -p SECRET ssh gate\n',
+  '[{"host": "a"}, {"host": "", "password": "SECRET"}, ["ops", "SECRET"]]',
+  '[{"host": "a", "password": SECRET}]',
+  '{"host": "a"}\n{"host": "b", "password": "SECRET"\n',
+  'all:\n  hosts:\n    a: {ansible_password: *SECRET}\n',
+  'all:\n  hosts:\n    a:\n      ansible_password: @SECRET\n',
+])('nothing that is said of %j holds its secret', async (text) => {
+  const { said } = await readInput([text]);
+  expect(said).not.toBe('');
+  expect(said).not.toContain('SECRET');
+});
