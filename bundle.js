@@ -43,9 +43,16 @@ await rewrite('dist/index.js', {
 });
 
 // These CommonJS packages require Node's own modules, which fails in a user's ESM bundle. Their browser builds do not.
+// TweetNaCl is in the public domain, and needs no notice. Its own search for a random source is left out, as unused.
+await rewrite('dist/crypto/nacl.js', {
+  entryPoints: ['tweetnacl'],
+  platform: 'browser',
+  define: { require: 'undefined', self: 'undefined' },
+  minify: true,
+  lineLimit: 120,
+});
 for (const [file, ...packages] of [
-  ['dist/crypto/nacl.js', 'tweetnacl'],
-  ['dist/keys/bcrypt.js', 'bcrypt-pbkdf', 'tweetnacl'],
+  ['dist/keys/bcrypt.js', 'bcrypt-pbkdf'],
   ['dist/targets/yaml.js', 'yaml'],
 ]) {
   const external = ['common', 'node', 'targets/ansible'].map((folder) => `./dist/${folder}/*`);

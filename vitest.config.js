@@ -3,7 +3,11 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     maxWorkers: 4,
-    include: ['test/**/*.test.js'],
+    // The slow tests wait for real links, real penalties and npm.
+    projects: [
+      { extends: true, test: { name: 'quick', include: ['test/**/*.test.js', '!**/*.slow.test.js'] } },
+      { extends: true, test: { name: 'slow', include: ['test/**/*.slow.test.js'] } },
+    ],
     setupFiles: ['test/support/setup.js'],
     // The tests run the built code, as users do.
     server: { deps: { external: [/\/dist\//] } },

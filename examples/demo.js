@@ -50,8 +50,12 @@ async function sshprobe(...options) {
 
 console.error(`$ cat ${inventory}\n${readFileSync(inventory, 'utf8').trim()}`);
 const table = extra.some((option) => /^(-o|--output)/.test(option)) ? [] : ['--format', 'table'];
-process.exitCode = await sshprobe(...table, ...(extra.length > 0 ? extra : ['--deny', 'password']));
-if (extra.length === 0) {
+if (extra.length > 0) process.exitCode = await sshprobe(...table, ...extra);
+else {
+  const status = await sshprobe(...table, '--deny', 'password');
+  console.error(
+    `\nThat scan ended with status ${status}. These servers fail the policy on purpose, to show a failure.`,
+  );
   const report = join(folder, 'report.html');
   await sshprobe('--all-keys', '-o', report);
   console.error(`\nOpen the report: ${pathToFileURL(report)}`);

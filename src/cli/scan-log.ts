@@ -120,7 +120,7 @@ export class ScanLog {
       this.#inDoubt > 0 &&
         `Hosts may have been missed at ${counted(this.#inDoubt, 'address', 'addresses')}, because the network or this machine failed. --resume tries them again.`,
       keyless > 0 &&
-        `${counted(keyless, 'resumed record has', 'resumed records have')} no --all-keys data, and were not scanned again.`,
+        `${counted(keyless, 'resumed record lacks', 'resumed records lack')} the evidence of --all-keys. Scan without --resume to get it.`,
       ...(verdict ? [] : [describeAge(oldest), ...(withSummary || this.#inDoubt > 0 ? coverage.notes : [])]),
     ];
     sumUpWarnings();

@@ -21,7 +21,7 @@ export interface PlanOptions {
   /** For targets that name none. With several, each is probed. */
   user?: string | readonly string[];
   port?: number | readonly number[];
-  /** @internal Probe as each `user` also where a target names a user of its own, as a policy must. */
+  /** Probe as each `user` also where a target names a user of its own. The command does so under a policy. */
   everyUser?: boolean;
   /** Hosts, blocks or ranges to leave out. One with a port or user leaves out only that. */
   exclude?: readonly string[];

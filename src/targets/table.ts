@@ -9,7 +9,7 @@ import { type Entry, entry, joinTarget, type Source } from './entry.js';
 const OWN = ['target', 'host', 'address', 'port', 'user', 'status'];
 /** Web, remote desktop, databases and monitoring. A table with only such ports lists some other service's targets. */
 const OTHER_PORT =
-  /^(23|25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8080|8443|9090|91\d\d|9200|10050|11211|27017)$/;
+  /^(25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8080|8443|9090|91\d\d|9200|10050|11211|27017)$/;
 const OTHER_SERVICE = /^(https?|www|rdp|ms-wbt|vnc|telnet|ftp|smb|smtp|snmp|ldap|winrm|mysql|postgres|redis|mongo)/i;
 const EMBEDDED_PORT = /^([^:]+|\[.*\]):(\d+)$/;
 

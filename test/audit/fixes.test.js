@@ -5,10 +5,10 @@ import { getDiffieHellman } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { ADVICE, fixFor } from '../../dist/audit/advice.js';
+import { ADVICE, fixFor, RANKED } from '../../dist/audit/advice.js';
 import { probe } from '../../dist/index.js';
-import { findingsOf } from '../../dist/probe/findings.js';
-import { FINDINGS, newRecord } from '../../dist/probe/record.js';
+import { FINDINGS, findingsOf, RULES } from '../../dist/probe/findings.js';
+import { newRecord } from '../../dist/probe/record.js';
 import { describeWith } from '../support/needs.js';
 import { startDropbear, startOpenSsh } from '../support/servers.js';
 import { certify, makeKey, ROOT, tempDir } from '../support/system.js';
@@ -35,7 +35,7 @@ describe('docs/findings.md', () => {
   const rows = [...page.matchAll(/^\| `(.*) \|$/gm)].map(([, row]) => row.replace('`', '').split(' | '));
 
   test('has the table of the source, and the schema has its names', () => {
-    const table = Object.entries(ADVICE).map(([name, { severity, meaning, fix }]) => [name, severity, meaning, fix]);
+    const table = RANKED.map((name) => [name, RULES[name].severity, ADVICE[name].meaning, ADVICE[name].fix]);
     expect(rows.filter((row) => row.length === 4)).toEqual(table);
     expect(Object.keys(ADVICE).sort()).toEqual([...FINDINGS].sort());
     const schema = JSON.parse(readFileSync(join(ROOT, 'record.schema.json'), 'utf8'));
@@ -78,7 +78,7 @@ describe('the lines for sshd_config', () => {
     expect(linesFor(neglected('OpenSSH_5.3'), ['legacy-algorithms'])).toEqual([
       'Ciphers aes128-ctr,aes192-ctr,aes256-ctr',
     ]);
-    expect(linesFor(neglected('OpenSSH_6.6'))).toContain('MACs umac-64@openssh.com,hmac-sha2-256,hmac-sha2-512');
+    expect(linesFor(neglected('OpenSSH_6.6'))).toContain('MACs hmac-sha2-256,hmac-sha2-512');
     expect(linesFor({ ...neglected('OpenSSH_9.2'), methods: ['password'] })).toContain('PubkeyAuthentication yes');
   });
 

@@ -188,14 +188,17 @@ describe('no false comfort', () => {
         stderr: expect.stringMatching(/^sshprobe: 2 hosts .* keyboard-interactive; add --prompts/),
       });
     }
-    expect(await sshprobe([...targets, '--deny', 'hostbased'])).toMatchObject({ status: 0, stderr: '' });
+    expect(await sshprobe([...targets, '--deny', 'hostbased'])).toMatchObject({
+      status: 0,
+      stderr: expect.stringMatching(/^sshprobe: Asked as .*\nPolicy passed: 3 passed, 0 failed, 0 unchecked\n$/),
+    });
     expect((await sshprobe([...targets, '--deny-findings', 'password-prompt'])).status).toBe(3);
   });
 
   test.each([
-    ['First Factor: ', 1, /breaks the policy: password-prompt/],
-    ['Password for root@otp.example.com:', 1, /breaks the policy: password-prompt/],
-    ['Verification code: ', 0, /^$/],
+    ['First Factor: ', 1, /fails the policy: password-prompt/],
+    ['Password for root@otp.example.com:', 1, /fails the policy: password-prompt/],
+    ['Verification code: ', 0, /^sshprobe: 1 host that passed may ask for a password after the first .* prompt/],
     ['Secret: ', 0, /1 host .* may be for a password, such as "Secret: "/],
   ])('with --prompts, %j ends in status %i', async (prompt, status, told) => {
     expect(await sshprobe([await asking(prompt), '--deny', 'password', '--prompts'])).toMatchObject({
@@ -210,7 +213,7 @@ describe('no false comfort', () => {
       expect(await sshprobe([keys, flag, 'x'])).toMatchObject({
         status: 0,
         lines: [`${keys}\tpublickey`],
-        stderr: expect.stringContaining(`${flag} does nothing in a scan without --jump`),
+        stderr: expect.stringMatching(`${flag} does nothing in a scan without .*--jump`),
       });
     },
   );
@@ -342,8 +345,16 @@ describe('diff', () => {
 
   test('reports a finding that came or went', async () => {
     const weak = [{ kex: 'curve25519-sha256,diffie-hellman-group1-sha1' }];
-    expect(await changes([{}], weak)).toEqual(['finding\t\tlegacy-algorithms', 'finding\t\tweak-dh-group']);
-    expect(await changes(weak, [{}])).toEqual(['finding\tlegacy-algorithms\t', 'finding\tweak-dh-group\t']);
+    expect(await changes([{}], weak)).toEqual([
+      'algorithm\t\tdiffie-hellman-group1-sha1',
+      'finding\t\tlegacy-algorithms',
+      'finding\t\tweak-dh-group',
+    ]);
+    expect(await changes(weak, [{}])).toEqual([
+      'algorithm\tdiffie-hellman-group1-sha1\t',
+      'finding\tlegacy-algorithms\t',
+      'finding\tweak-dh-group\t',
+    ]);
     const exchange = (group) => [{ kex: 'diffie-hellman-group-exchange-sha256', group }];
     expect(await changes(exchange('modp14'), exchange('modp2'))).toEqual(['finding\t\tweak-dh-group']);
   });

@@ -353,7 +353,7 @@ test('nothing follows our DISCONNECT, even if a rekey is due', async () => {
 test('a command or option of the wrong type is refused before anything is sent', async () => {
   const server = await serve(() => {});
   const attempt = (command, options) => run(server.target, command, { ...server.options, ...options });
-  await expect(attempt(['id', '-u'])).rejects.toThrow(/one string/);
+  await expect(attempt(['id', 1])).rejects.toThrow(/command/);
   for (const keys of ['text', [undefined], [{ key: undefined }]]) {
     await expect(attempt('x', { keys })).rejects.toThrow(/keys must be a list/);
   }
@@ -373,6 +373,6 @@ test('a command or option of the wrong type is refused before anything is sent',
   await expect(attempt('x', { rsaAlgorithm: 'sha2' })).rejects.toThrow(/rsaAlgorithm must be/);
   expect(server.peers).toEqual([]);
   const client = await connect(server.target, server.options);
-  await expect(client.exec(['id'])).rejects.toThrow(TypeError);
+  await expect(client.exec([])).rejects.toThrow(TypeError);
   await client.close();
 });

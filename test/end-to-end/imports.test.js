@@ -28,3 +28,16 @@ test('above src/node, only the Node provider imports from Node', () => {
   const users = imports.filter(({ file, name }) => name.startsWith('node:') && layerOf(file) < LAYERS.indexOf('node'));
   expect([...new Set(users.map(({ file }) => file))]).toEqual(['crypto/node.ts']);
 });
+
+test('no imports form a circle', () => {
+  const cleared = new Set();
+  const visit = (file, path) => {
+    expect(path, `${[...path, file].join(' imports ')}`).not.toContain(file);
+    if (cleared.has(file)) return;
+    for (const { name } of imports.filter((each) => each.file === file && each.name.startsWith('src/')))
+      visit(name.replace(/^src\/(.*)\.js$/, '$1.ts'), [...path, file]);
+    cleared.add(file);
+  };
+  for (const file of files) visit(file, []);
+  expect(cleared.size).toBe(files.length);
+});

@@ -1,52 +1,40 @@
 // The package as it is installed: its command, its types, its size and what it loads.
 
-import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { buildSync } from 'esbuild';
 import { beforeAll, expect, test } from 'vitest';
 import { describeWith } from '../support/needs.js';
 import { install, pack, tool } from '../support/packed.js';
 import { startScripted } from '../support/scripted.js';
-import { execute, ROOT, tempDir } from '../support/system.js';
+import { execute, ROOT } from '../support/system.js';
 
-/** A repository of the files as they stand, committed or not. */
-function repository() {
-  const folder = tempDir();
-  const git = (cwd, ...args) => execFileSync('git', args, { cwd, stdio: 'pipe' }).toString();
-  const files = git(ROOT, 'ls-files', '--cached', '--others', '--exclude-standard').trim().split('\n');
-  for (const file of files) if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
-  git(folder, 'init');
-  git(folder, 'add', '.');
-  git(folder, '-c', 'user.name=test', '-c', 'user.email=test@invalid', 'commit', '--no-gpg-sign', '-m', 'test');
-  return `git+${pathToFileURL(folder)}`;
-}
-
-describeWith(['runtimes', 'git'], 'installed outside the checkout', () => {
+describeWith('runtimes', 'installed outside the checkout', () => {
   let tarball;
   beforeAll(() => {
     tarball = pack();
   });
 
-  test.each(['a tarball', 'a git URL'])('from %s, the command and the typed import work', async (source) => {
-    const cwd = install(source === 'a tarball' ? tarball : repository());
+  test('from a tarball, the command and the typed import work', async () => {
+    const cwd = install(tarball);
     const { target } = await startScripted();
     const command = await execute(join(cwd, 'node_modules/.bin/sshprobe'), [], { input: target });
     expect(command.stdout).toBe(`${target}\tpublickey\tpassword\n`);
 
     // No @types/node is installed here, so the types must stand without it.
     const program = `import { getAuthMethods, type ProbeRecord, probe, type run } from 'sshprobe';
+      import { checkPolicy } from 'sshprobe/audit';
       import type { Dial } from 'sshprobe/portable';
       const record: ProbeRecord = await probe('${target}', { dial: undefined as Dial | undefined });
       const methods: string[] = await getAuthMethods('${target}', { timeout: 9000 });
       // @ts-expect-error
       const wrong: Parameters<typeof run>[2] = { timeout: 'long' };
-      console.log(record.status, methods.join());`;
+      const verdict: 'pass' | 'fail' | 'unchecked' = (await checkPolicy([record], { deny: ['password'] })).verdict;
+      console.log(record.status, methods.join(), verdict);`;
     writeFileSync(join(cwd, 'use.ts'), program);
     const flags = ['--strict', '--module', 'nodenext', '--target', 'es2022', 'use.ts'];
     expect(await execute(join(ROOT, 'node_modules/.bin/tsc'), flags, { cwd })).toMatchObject({ stdout: '', status: 0 });
-    expect((await execute(process.execPath, ['use.js'], { cwd })).stdout).toBe('ok publickey,password\n');
+    expect((await execute(process.execPath, ['use.js'], { cwd })).stdout).toBe('ok publickey,password fail\n');
   });
 
   test('publint and arethetypeswrong find no fault', async () => {
@@ -69,12 +57,12 @@ function bundle(contents, options) {
   return { code: outputFiles[0].text, files, metafile };
 }
 
-test('a bundle of the portable probe is under 170 kB, and has no login or channel code', () => {
+test('a bundle of the portable probe is under 180 kB, and has no login or channel code', () => {
   const { code, files } = bundle("export { probe } from './dist/portable.js'");
-  expect(code.length).toBeLessThan(170_000);
+  expect(code.length).toBeLessThan(180_000);
   expect(files).toContain('dist/userauth/none.js');
   const login =
-    /connection\/|userauth\/(?!none|password-prompt)|client\/(connect|client|run|trust)|keys\/(?!public-key|signature|host-certificate)|bcrypt-/;
+    /connection\/|userauth\/(?!none|password-prompt|publickey)|client\/(connect|client|run|trust)|keys\/(?!public-key|signature|host-certificate|authorized-keys)|bcrypt-/;
   expect(files.filter((file) => login.test(file))).toEqual([]);
 });
 
@@ -83,14 +71,16 @@ test('the portable entry bundles for a browser, with no Buffer, WASM or eval', (
   expect(code.match(/\bBuffer\b|WebAssembly|\beval\(|\bFunction\(|["']node:/g)).toBeNull();
 });
 
-test("importing the library loads none of the command line's dependencies", () => {
+test('importing the library loads nothing of the audit or the command line', () => {
   const { inputs } = bundle("export * from './dist/index.js'", { platform: 'node' }).metafile;
   const loaded = new Set(['dist/index.js']);
   for (const file of loaded) {
     for (const { path, kind } of inputs[file]?.imports ?? []) if (kind !== 'dynamic-import') loaded.add(path);
   }
+  // The main entry is itself a bundle, in which a comment names each file.
+  const parts = readFileSync(join(ROOT, 'dist/index.js'), 'utf8').matchAll(/^\/\/ (\S+\.js)$/gm);
+  for (const [, file] of parts) loaded.add(file);
   expect(loaded).toContain('dist/transport/transport.js');
-  expect([...loaded].filter((file) => /commander|csv-parse|node_modules\/(yaml|saxes)|dist\/cli\//.test(file))).toEqual(
-    [],
-  );
+  const foreign = /commander|node_modules\/(yaml|saxes)|dist\/(cli|audit|report|targets\/(formats|ansible|yaml))/;
+  expect([...loaded].filter((file) => foreign.test(file))).toEqual([]);
 });

@@ -180,7 +180,9 @@ describeWith('openssh', 'through jump hosts', () => {
     });
 
     test('nothing is run, and a route that is not known is not guessed', async () => {
-      expect(await ours('exec', 'command', PORT)).toMatchObject(refused(/ProxyCommand "touch.* is never run/));
+      expect(await ours('exec', 'command', PORT)).toMatchObject(
+        refused(/"command" in .*: its ProxyCommand is never run/),
+      );
       expect(await ours('exec', 'unsure', PORT)).toMatchObject(refused(/its user depends on the Match/));
       expect(await ours('exec', 'loop', PORT)).toMatchObject(refused(/ProxyJump in a loop/));
       expect(existsSync(join(folder, 'ran'))).toBe(false);

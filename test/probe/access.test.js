@@ -180,12 +180,12 @@ describeWith('openssh', '--check-host-keys', () => {
   let [server, name, own, authority, stranger] = [];
   beforeAll(async () => {
     [authority, stranger, ...own] = ['ed25519', 'ed25519', 'ed25519', 'ecdsa', 'rsa-2048'].map((type) => makeKey(type));
-    certify(authority, own[1], '-h', '-n', '127.0.0.1');
-    server = await startOpenSsh([`HostCertificate ${own[1].path}-cert.pub`], { hostKeys: own });
+    certify(authority, own[0], '-h', '-n', '127.0.0.1');
+    server = await startOpenSsh([`HostCertificate ${own[0].path}-cert.pub`], { hostKeys: own });
     name = `[127.0.0.1]:${server.port}`;
   });
 
-  async function sshTrusts(file) {
+  async function sshTrusts(file, { port } = server) {
     const options = [
       'BatchMode=yes',
       'StrictHostKeyChecking=yes',
@@ -198,7 +198,7 @@ describeWith('openssh', '--check-host-keys', () => {
       '/dev/null',
       ...options.flatMap((option) => ['-o', option]),
       '-p',
-      server.port,
+      port,
       `${USER}@127.0.0.1`,
     ]);
     return stderr.includes('Permission denied');
@@ -242,6 +242,15 @@ describeWith('openssh', '--check-host-keys', () => {
       result === 'known' ? [[], 0] : [[`host-key-${result}`], 1],
     );
     expect(await sshTrusts(file)).toBe(result === 'known');
+  });
+
+  test('knows a host that proves its Ed25519 key, where ssh stops at an unknown certificate of another key', async () => {
+    certify(authority, own[1], '-h', '-n', '127.0.0.1');
+    const other = await startOpenSsh([`HostCertificate ${own[1].path}-cert.pub`], { hostKeys: own });
+    const knownHosts = `[127.0.0.1]:${other.port} ${own[0].line}\n`;
+    const { hostKeyCheck } = await probe(other.target, { checkHostKeys: true, knownHosts });
+    expect(hostKeyCheck).toMatchObject({ result: 'known', fingerprint: own[0].fingerprint });
+    expect(await sshTrusts(tempFile('known_hosts', knownHosts), other)).toBe(false);
   });
 
   test('--format known-hosts prints what ssh-keyscan does, and ssh accepts it', async () => {

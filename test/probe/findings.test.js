@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from 'vitest';
 import { probe } from '../../dist/index.js';
-import { isLegacy } from '../../dist/probe/findings.js';
+import { isLegacy } from '../../dist/probe/weakness.js';
 import { asksForPassword, isFamiliar } from '../../dist/userauth/password-prompt.js';
 import { startScripted } from '../support/scripted.js';
 
@@ -20,6 +20,7 @@ describe("the names in IANA's registry, and in any release of OpenSSH", () => {
     3des-ctr blowfish-ctr idea-ctr cast128-ctr acss@openssh.org rijndael-cbc@lysator.liu.se rijndael128-cbc
     hmac-sha1 hmac-sha1-96 hmac-md5 hmac-md5-96 hmac-md5-etm@openssh.com hmac-md5-96-etm@openssh.com
     hmac-sha1-etm@openssh.com hmac-sha1-96-etm@openssh.com hmac-ripemd160 hmac-ripemd160@openssh.com hmac-ripemd160-etm@openssh.com
+    umac-64@openssh.com umac-64-etm@openssh.com
     ssh-dss ssh-rsa spki-sign-rsa spki-sign-dss pgp-sign-rsa pgp-sign-dss x509v3-ssh-dss x509v3-ssh-rsa
     ecdsa-sha2-1.3.132.0.1 x509v3-ecdsa-sha2-1.2.840.10045.3.1.1
     ssh-dss-cert-v00@openssh.com ssh-dss-cert-v01@openssh.com ssh-rsa-cert-v00@openssh.com ssh-rsa-cert-v01@openssh.com`);
@@ -32,7 +33,7 @@ describe("the names in IANA's registry, and in any release of OpenSSH", () => {
     sntrup761x25519-sha512 sntrup4591761x25519-sha512@tinyssh.org mlkem768x25519-sha256 mlkem768nistp256-sha256 mlkem1024nistp384-sha384
     aes128-ctr aes192-ctr aes256-ctr twofish128-ctr twofish192-ctr twofish256-ctr serpent128-ctr serpent192-ctr serpent256-ctr
     AEAD_AES_128_GCM AEAD_AES_256_GCM chacha20-poly1305 chacha20-poly1305@openssh.com aes128-gcm@openssh.com aes256-gcm@openssh.com
-    hmac-sha2-256 hmac-sha2-512 hmac-sha2-256-96 hmac-sha2-512-etm@openssh.com umac-64@openssh.com umac-128-etm@openssh.com
+    hmac-sha2-256 hmac-sha2-512 hmac-sha2-256-96 hmac-sha2-512-etm@openssh.com umac-128-etm@openssh.com
     rsa-sha2-256 rsa-sha2-512 rsa-sha2-512-cert-v01@openssh.com null x509v3-rsa2048-sha256 x509v3-ecdsa-sha2-nistp256
     ecdsa-sha2-nistp256 ecdsa-sha2-nistp521-cert-v01@openssh.com sk-ecdsa-sha2-nistp256@openssh.com ssh-ed25519 ssh-ed448
     ssh-xmss@openssh.com ssh-mldsa44-ed25519@openssh.com`);

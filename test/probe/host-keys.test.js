@@ -59,7 +59,8 @@ describeWith('openssh', 'OpenSSH', () => {
       '20200102030405Z:20210102030405Z',
     ]);
     const validity = { validAfter: '2020-01-02T03:04:05.000Z', validBefore: '2021-01-02T03:04:05.000Z' };
-    const certificate = { ca, verified: true, principals: ['db1', 'db1.test'], ...validity };
+    const signer = { ca, caType: 'ecdsa-sha2-nistp256', caBits: 256, signature: 'ecdsa-sha2-nistp256' };
+    const certificate = { ...signer, verified: true, principals: ['db1', 'db1.test'], ...validity };
     expect(hostKeys).toEqual([
       { type: 'ssh-rsa', bits: 2048, fingerprint: key.fingerprint, certificate: null },
       { type: 'ssh-rsa-cert-v01@openssh.com', bits: 2048, fingerprint: key.fingerprint, certificate },
@@ -163,7 +164,7 @@ describe('a further connection', () => {
     await sshprobe(args);
     expect(await sshprobe([...args, '--all-keys', '--deny-findings', 'weak-host-key'])).toMatchObject({
       status: 3,
-      stderr: expect.stringMatching(/needs --all-keys.*1 of the records from before were made without --all-keys/s),
+      stderr: expect.stringMatching(/needs --all-keys.*1 resumed record lacks the evidence of --all-keys/s),
     });
     expect(peers).toHaveLength(1);
   });

@@ -47,7 +47,8 @@ beforeAll(async () => {
   records = (await sshprobe(['-f', inventory, '--format', 'jsonl'])).lines.map((line) => JSON.parse(line));
 });
 
-const recordOf = (name) => records.find(({ target }) => target === name);
+/** Without its place in the scan, so that it can be used alone. */
+const recordOf = (name) => ({ ...records.find(({ target }) => target === name), scan: undefined });
 
 describe('the command', () => {
   test('writes one verdict from a scan, to a file or a pipe, and from its saved shards', async () => {
@@ -94,7 +95,7 @@ describe('the command', () => {
       const { stdout } = await sshprobe(['report', ...order]);
       expect([titleOf(stdout), stdout]).toEqual([
         'Of 1 host, none takes passwords.',
-        expect.stringContaining('2 records gave way'),
+        expect.stringContaining('2 records were replaced'),
       ]);
     }
   });
@@ -109,10 +110,7 @@ describe('the command', () => {
 
   test('shows the policy, and says so when it was interrupted', async () => {
     const { status, stdout } = await sshprobe(['-f', inventory, '--deny', 'password', '--format', 'html']);
-    expect([status, stdout]).toEqual([
-      1,
-      expect.stringMatching(/Policy broken.*--deny password.*2 kept it, 3 broke it/s),
-    ]);
+    expect([status, stdout]).toEqual([1, expect.stringMatching(/Policy failed.*--deny password.*2 passed, 3 failed/s)]);
     let child;
     const stalling = await startScripted(() => child.kill('SIGINT'));
     const cut = await sshprobe([stalling.target, '-t', '100', '--format', 'html'], {
@@ -150,7 +148,7 @@ describe('the command', () => {
   test('tells of a file that was cut off, and gives times in UTC', async () => {
     const whole = JSON.stringify({ ...recordOf('db'), startedAt: '2026-01-02T08:30:00+05:30' });
     const { stdout, stderr } = await sshprobe(['report', file('cut.jsonl', `${whole}\n${whole.slice(0, 50)}`)]);
-    expect(stdout).toMatch(/2026-01-02 03:00 UTC.*The scan did not finish/s);
+    expect(stdout).toMatch(/2026-01-02 03:00 UTC.*The scan .* did not finish/s);
     expect(stderr).toContain('cut.jsonl:2: ignoring a record that was cut off');
   });
 
@@ -205,8 +203,10 @@ describeWith(['runtimes', 'chromium'], 'the page', () => {
       'no-post-quantum-kex',
     ]);
     expect((await texts('#password .group')).sort()).toEqual([
-      '1 host OpenSSH_7.4 web10 In sshd_config. Run sshd -t before you reload. PasswordAuthentication no',
-      '1 host dropbear_2022.83 web9 Start dropbear with -s.',
+      expect.stringMatching(
+        /^1 host OpenSSH_7.4 web10 Seen: offered to root First run grep -ri AuthenticationMethods .* In sshd_config. Run sshd -t before you reload. PasswordAuthentication no$/,
+      ),
+      '1 host dropbear_2022.83 web9 Seen: offered to root Start dropbear with -s.',
     ]);
     expect(await texts('#legacy-algorithms pre')).toEqual(['Ciphers aes128-ctr']);
     expect(await texts('#shared-keys .group')).toEqual([

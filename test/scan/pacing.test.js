@@ -1,14 +1,11 @@
 // No scan may get its own address refused by OpenSSH.
 
-import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { probe, scan } from '../../dist/index.js';
+import { scan } from '../../dist/index.js';
 import { Pacer, paced } from '../../dist/probe/pacing.js';
 import { ThrottledError } from '../../dist/transport/version.js';
-import { describeWith } from '../support/needs.js';
 import { startScripted } from '../support/scripted.js';
-import { startOpenSsh } from '../support/servers.js';
-import { collect, freePort, makeKey } from '../support/system.js';
+import { collect } from '../support/system.js';
 
 describe('on a simulated clock', () => {
   afterEach(() => vi.useRealTimers());
@@ -79,51 +76,4 @@ test.concurrent('the second connection of a probe is charged', async () => {
   await collect(scan([target, target]));
   expect(arrivals).toHaveLength(4);
   expect(arrivals[3] - arrivals[0]).toBeGreaterThan(1900); // 1 + 1 + 5 s, less the 5 s that may be outstanding.;
-});
-
-describeWith('openssh-10', 'OpenSSH 10 with its penalties', () => {
-  /** `noauth:5` is what an unknown user costs since 10.3. */
-  const start = (config, settings, noauth = 5) =>
-    startOpenSsh([`PerSourcePenalties noauth:${noauth}`, 'LogLevel VERBOSE', ...config], { ten: true, ...settings });
-  const LOCKED = /activating|drop connection/;
-
-  test.concurrent('locks out a scan that is not paced, and a retry outlasts the penalty', async ({ expect }) => {
-    const server = await start([]);
-    await collect(scan([server.target], { user: [...'abcd'], pacing: false }));
-    await expect.poll(server.log, { timeout: 10_000 }).toMatch(LOCKED);
-    const [record] = await collect(scan([server.target], { retries: 1 }));
-    expect([record.status, server.log().match(/drop connection/g)?.length]).toEqual(['ok', 1]);
-  });
-
-  test.concurrent.for([
-    ['several users', { user: [...'abcde'] }],
-    ['two ports', { ports: 2, user: [...'abc'] }],
-    ['five addresses', { addresses: 5 }],
-    [
-      'RefuseConnection on two addresses',
-      { addresses: 2, user: [...'ab'], match: ['Match All', 'RefuseConnection yes'] },
-    ],
-    ['RefuseConnection for some users', { user: [...'abcd'], match: ['Match User b,c', 'RefuseConnection yes'] }],
-    ['every key', { user: [...'ab'], allKeys: true, types: ['ed25519', 'ecdsa', 'rsa-2048'] }],
-  ])('lets a paced scan be: %s', async ([_, settings], { expect }) => {
-    const { ports = 1, addresses = 1, match, types = ['ed25519'], ...options } = settings;
-    const others = [];
-    for (let n = 1; n < Math.max(ports, addresses); n++)
-      others.push(`127.0.0.${addresses > 1 ? n + 1 : 1}:${await freePort()}`);
-    const hostKeys = types.map((type) => makeKey(type));
-    const server = await start(
-      others.map((place) => `ListenAddress ${place}`),
-      { match, hostKeys },
-      options.allKeys ? 1 : 5,
-    );
-    await expect.poll(() => server.log().match(/Server listening/g).length).toBe(others.length + 1);
-
-    const records = await collect(scan([server.target, ...others], options));
-    expect(records.filter(({ hostKey }) => hostKey)).toHaveLength((others.length + 1) * (options.user?.length ?? 1));
-    expect(server.log().match(/Connection from/g)).toHaveLength(records.length * types.length);
-    expect(server.log()).toMatch(/srclimit_penalise/);
-    expect(server.log()).not.toMatch(LOCKED);
-    await sleep(500); // For the last connection to be charged.
-    expect((await probe(server.target)).hostKey).not.toBeNull();
-  });
 });

@@ -190,11 +190,14 @@ test('connections come from the address given to --bind, and a wrong one stops t
   expect(sources).toHaveLength(3);
 });
 
-test('a scan meets every address of a large block once, and not in order', () => {
-  for (const text of ['127.8.0.0/22', '127.8.0.1-127.8.3.232', 'fd00::/118']) {
-    const hosts = (scattered) => [...new Plan({}).jobs({ text }, scattered)].map(({ target }) => target.host);
-    expect(hosts(true)).not.toEqual(hosts(false));
-    expect(hosts(true).sort()).toEqual(hosts(false).sort());
+test('a plan has every address of a large block once', () => {
+  for (const [text, size] of [
+    ['127.8.0.0/22', 1024],
+    ['127.8.0.1-127.8.3.232', 1000],
+    ['fd00::/118', 1024],
+  ]) {
+    const hosts = [...new Plan({}).jobs({ text })].map(({ target }) => target.host);
+    expect([hosts.length, new Set(hosts).size]).toEqual([size, size]);
   }
 });
 

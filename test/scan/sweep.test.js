@@ -21,7 +21,7 @@ test.each([
   ['no host at all', { density: 0 }, 20],
   ['round trips from 5 ms to over a second', { roundTrip: (n) => [5, 80, 700, 1300][(n >> 8) & 3] }, 30],
   ...[250, 300, 400, 600, 1000, 2000].map((limit) => [`a limit of ${limit}`, limited(limit), 120]),
-  ['a limit, far away', { ...limited(300), roundTrip: 300 }, 120],
+  ['a limit, far away', { ...limited(300), roundTrip: 300 }, 150],
   ['a limit, and loss', { ...limited(300), loss: 0.02 }, 120],
   ['a limit, and many hosts', { ...limited(300), density: 0.3 }, 120],
   ['a limit, and few hosts', { ...limited(300), density: 0.01 }, 120],

@@ -13,6 +13,7 @@ export const USER = userInfo().username;
 const isRoot = process.getuid?.() === 0;
 
 const succeeds = (command, ...args) => spawnSync(command, args).status === 0;
+const preloads = (library) => spawnSync('true', { env: { ...process.env, LD_PRELOAD: library } }).stderr?.length === 0;
 const sshdVersion = () => spawnSync(which('sshd'), ['-V']).stderr.toString();
 
 export const INSTALLED = {
@@ -24,8 +25,8 @@ export const INSTALLED = {
   pam: () => isRoot && existsSync('/etc/pam.d/sshd'),
   asyncssh: () => which('ssh-keygen') && succeeds(PYTHON, '-c', 'import asyncssh'),
   paramiko: () => succeeds(PYTHON, '-c', 'import paramiko'),
-  nss_wrapper: () =>
-    spawnSync('true', { env: { ...process.env, LD_PRELOAD: 'libnss_wrapper.so' } }).stderr?.length === 0,
+  nss_wrapper: () => preloads('libnss_wrapper.so'),
+  pam_wrapper: () => preloads('libpam_wrapper.so'),
   namespaces: () => which('ip') && existsSync('/dev/net/tun') && succeeds('unshare', '--net', '--mount', PYTHON, '-V'),
   runtimes: () => existsSync(join(ROOT, 'test/runtimes/node_modules')),
 };

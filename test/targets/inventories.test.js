@@ -1,6 +1,6 @@
 // Each format of input, what is refused, and the limits. Nothing here touches the network.
 
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -97,13 +97,11 @@ describe('Ansible', () => {
     });
   });
 
-  test('a template is not evaluated, and the folders beside the file are named', async () => {
+  test('a template is not evaluated', async () => {
     const path = save("[a]\ndb\nweb ansible_host=\"{{ lookup('pipe', 'id') }}\"\n");
-    mkdirSync(join(path, '../host_vars'));
     const { lines, stderr } = await sshprobe(['--list', '-f', path]);
     expect(lines).toEqual(['root@db:22']);
-    expect(stderr.split('\n')).toEqual([saying('host_vars/ beside it'), saying('is a template'), '']);
-    expect(stderr.match(/ansible-inventory -i FILE --list \| sshprobe/g)).toHaveLength(2);
+    expect(stderr.split('\n')).toEqual([saying('"web": its address is a template'), '']);
   });
 });
 

@@ -145,8 +145,8 @@ describeWith('openssh', 'an inventory of real servers', () => {
     for (const name of ['first.jsonl', 'second.csv', 'third.json', 'fourth.jsonl']) {
       const output = join(tempDir(), name);
       const { status, stderr } = await sshprobe(['-f', path, '--deny', 'password', '-o', output]);
-      expect([status, stderr]).toEqual([1, expect.stringContaining('web1: breaks the policy: password')]);
-      expect(stderr).toContain('1 kept it, 1 broke it, 1 unchecked');
+      expect([status, stderr]).toEqual([1, expect.stringContaining('web1: fails the policy: password')]);
+      expect(stderr).toContain('1 passed, 1 failed, 1 unchecked');
       path = output;
     }
     const records = readFileSync(path, 'utf8').trim().split('\n').map(JSON.parse);
@@ -160,6 +160,9 @@ describeWith('openssh', 'an inventory of real servers', () => {
 
 test('the demo audits an inventory of its own', async () => {
   const { status, stdout, stderr } = await execute(process.execPath, [join(ROOT, 'examples/demo.js')]);
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/sshprobe -f \S+hosts.ini .*--deny password/)]);
-  expect(stdout).toMatch(/! web1 .* publickey, password\n +breaks the policy: password/);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringMatching(/sshprobe -f \S+hosts.ini .*--deny password.*status 1.*on purpose/s),
+  ]);
+  expect(stdout).toMatch(/! web1 .* publickey, password\n +fails the policy: password/);
 });

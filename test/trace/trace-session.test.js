@@ -54,7 +54,7 @@ async function traceScript(script, ...flags) {
 }
 
 test('the demo tells the whole story', async () => {
-  const script = "await (await import('../examples/trace-demo.js')).traceDemo([])";
+  const script = "await (await import('./examples/trace-demo.js')).traceDemo([])";
   const { stdout } = await execute(process.execPath, ['--input-type=module'], { cwd: ROOT, input: script });
   expectInOrder(stdout, 'trusted', 'would not take that key', 'What the key signs', 'WINDOW_ADJUST', 'Exit status 0');
 });

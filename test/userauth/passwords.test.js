@@ -113,11 +113,12 @@ test('a different answer is still tried, also behind one that was not refused', 
   ]);
 });
 
-test('a server that refuses by asking again does not get the same answer', async () => {
-  const server = { methods: [INTERACTIVE], rounds: Array(5).fill([hidden('Password: ')]) };
+test('a question that is asked again within one attempt is answered again, but not after a refusal', async () => {
+  const server = { methods: [INTERACTIVE], rounds: Array(2).fill([hidden('Password: ')]) };
+  expect(await attempt(server, { keyboardInteractive: () => ['right'] })).toEqual([INTERACTIVE, ['right', 'right']]);
   expect(await attempt(server, { keyboardInteractive: () => ['wrong'] })).toEqual([
     failed(/not sent again/),
-    ['wrong'],
+    ['wrong', 'wrong'],
   ]);
 });
 

@@ -31,7 +31,7 @@ describeWith('namespaces', 'across a real link', () => {
     for (const args of [[], ['-c', '4096']]) {
       const { found, summary } = await scanAcross({ live, synLimit: 300 }, ['127.8.0.0/22', ...args]);
       expect(found).toEqual(live.toSorted());
-      expect(summary).toMatch(/1,024 probes.*Slowed.*tried again/);
+      expect(summary).toMatch(/1,024 probes.* \d+ passes, .* 0 addresses in doubt/);
     }
   }, 300_000);
 
