@@ -9,15 +9,28 @@ import { buildGo, check, PROBERS } from './probers.js';
 const PORT = '2022';
 const addresses = (count) => Array.from({ length: count }, (_, n) => farAddress(n));
 
-function sweep(bits, link) {
+function sweep(bits, oneIn, link, inUse = () => true) {
   const all = addresses(2 ** (32 - bits));
-  return { ...link, live: scatter(all.length, 20), all, block: `${all[0]}/${bits}` };
+  const live = scatter(all.length, oneIn).filter((address) => inUse(Number(address.split('.')[2])));
+  return { loss: 0.005, ...link, live, all, block: `${all[0]}/${bits}` };
 }
 
+const DISTANCES = [5, 80, 300, 700].map((roundTripMs, n) => ({ roundTripMs, subnets: [n, n + 4, n + 8, n + 12] }));
+
+/** docs/performance.md describes each. */
 const WORK = {
-  '/18, 1% loss': () => sweep(18, { loss: 0.01 }),
-  '/20, 300 SYNs/s': () => sweep(20, { synLimit: 300 }),
-  '4,000 names': () => ({
+  office: () => sweep(24, 8, { roundTripMs: 5, loss: 0 }),
+  even: () => sweep(18, 20, { loss: 0.01 }),
+  campus: () => sweep(16, 6, {}, (subnet) => [1, 2, 40, 100, 101, 230].includes(subnet)),
+  sparse: () => sweep(18, 1500),
+  world: () => sweep(20, 20, { zones: DISTANCES, loss: 0 }),
+  vpn: () => sweep(22, 3, { bytesPerSecond: 125_000 }),
+  lossy: () => sweep(20, 20, { loss: 0.08 }),
+  firewall: () => sweep(20, 20, { synLimit: 300 }),
+  branch: () => sweep(20, 12, { roundTripMs: 20, zones: [{ subnets: [14, 15], roundTripMs: 200, synLimit: 50 }] }),
+  nat: () => sweep(20, 20, { flowTable: { size: 2048, seconds: 20 } }),
+  outage: () => sweep(18, 20, { outage: [3, 13] }),
+  names: () => ({
     roundTripMs: 150,
     live: addresses(4000),
     all: addresses(4000).map((_, n) => `host${n}.far.test`),
@@ -32,25 +45,24 @@ function scanners() {
   return {
     sshprobe: ({ all, block }) => (block ? [[BIN, '-p', PORT, block]] : [[BIN], lines(all)]),
     ...(which('nmap') && { nmap: ({ all }) => [nmap, all.join('\n')] }),
-    'Go, 1,000': ({ all }) => [[go, '-workers', '1000'], lines(all)],
     'Go, 5,000': ({ all }) => [[go, '-workers', '5000'], lines(all)],
   };
 }
 
 /** Seconds after which a scanner is stopped. */
-const PATIENCE = 600;
+const PATIENCE = { sshprobe: 600, others: 100 };
 
 async function across(work, name, scanner) {
   const link = await startLink(work);
   await link.serve([buildGo('server'), '-device', 'far', '-port', PORT], /port/);
   const [command, input] = scanner(work);
-  const result = await measure(link.near('timeout', PATIENCE, ...command), input, '0,1');
+  const result = await measure(link.near('timeout', PATIENCE[name] ?? PATIENCE.others, ...command), input, '0,1');
   link.close();
   const answers = (PROBERS[name] ?? PROBERS.Go).answers(result);
   const found = answers.filter((methods) => methods.sort().join() === 'password,publickey').length;
   return [
     `${found} of ${work.live.length}`,
-    result.wall.toFixed(1),
+    result.wall.toFixed(1) + (result.status === 124 ? ', stopped' : ''),
     result.seconds.toFixed(1),
     result.megabytes.toFixed(0),
   ];
@@ -69,9 +81,9 @@ export async function network() {
 
 export async function large() {
   const { sshprobe } = scanners();
-  const rows = [['/16, 1% loss', ...(await across(sweep(16, { loss: 0.01 }), 'sshprobe', sshprobe))]];
+  const rows = [['/16, 1% loss', ...(await across(sweep(16, 20, { loss: 0.01 }), 'sshprobe', sshprobe))]];
   for (const synLimit of [100, 1000]) {
-    rows.push([`/20, ${synLimit} SYNs/s`, ...(await across(sweep(20, { synLimit }), 'sshprobe', sshprobe))]);
+    rows.push([`/20, ${synLimit} SYNs/s`, ...(await across(sweep(20, 20, { synLimit }), 'sshprobe', sshprobe))]);
   }
   printTable('sshprobe alone', COLUMNS, rows);
 }

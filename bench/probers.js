@@ -34,6 +34,7 @@ const go = buildGo('probe');
 /** `count` is how many targets it gets: the slow ones get fewer. One that is not installed is false. */
 export const PROBERS = {
   sshprobe: byLines([BIN], 7500),
+  floor: byLines(peerScript('floor.js'), 7500),
   Go: !!go && byLines([go], 7500),
   ssh2: installSsh2() && byLines(peerScript('ssh2-probe.js'), 7500),
   nmap: !!which('nmap') && {

@@ -92,6 +92,16 @@ async function startup({ target }) {
   );
 }
 
+async function imports() {
+  const time = (name) => {
+    const program = `const start = performance.now(); await import('${name}'); console.log(performance.now() - start)`;
+    return Number(execFileSync(process.execPath, ['--input-type=module', '-e', program], { cwd: ROOT, env: BARE }));
+  };
+  const ms = await medians(21, each(['sshprobe', 'ssh2'], time));
+  const rows = Object.entries(ms).map(([name, value]) => [name, value.toFixed(0), (value / ms.ssh2).toFixed(2)]);
+  printTable('Importing the library', ['ms', "times ssh2's"], rows);
+}
+
 async function output({ port, hostKey, key }) {
   const clients = { sshprobe: 'index', ssh2: 'ssh2', 'ssh2, no addon': 'ssh2-plain', 'sshprobe/portable': 'portable' };
   const size = 1e9;
@@ -125,6 +135,7 @@ const PARTS = {
   trips: [trips, link],
   rate: [rate, loadServer],
   startup: [startup, openSsh],
+  import: [imports, () => true],
   memory: [memory, loadServer],
   output: [output, openSsh],
   portable: [() => import('./portable.js'), runtimes],

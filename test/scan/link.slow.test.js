@@ -40,6 +40,11 @@ describeWith('namespaces', 'across a real link', () => {
     expect((await scanAcross({ live, loss: 0.02 }, ['127.8.0.0/21'])).found).toEqual(live.toSorted());
   });
 
+  test.concurrent('every host is found though the link is down for a while', async ({ expect }) => {
+    const live = scatter(2048, 10);
+    expect((await scanAcross({ live, outage: [0.3, 6] }, ['127.8.0.0/21'])).found).toEqual(live.toSorted());
+  }, 300_000);
+
   test('our own handshakes do not time hosts out on a narrow link', async ({ expect }) => {
     const live = first(512);
     expect((await scanAcross({ live, bytesPerSecond: 100_000 }, ['127.8.0.0/23'])).found).toEqual(live.toSorted());

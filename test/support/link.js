@@ -30,12 +30,20 @@ async function namespace() {
 /**
  * Only the addresses in `live` answer. `near` and `far` turn a command into one that runs on that side.
  * On the near side, the name hostN.far.test is the Nth address, and `far.test` is the search domain.
+ *
+ * `loss` is for each packet, either way. A zone is `{ subnets, roundTripMs, synLimit }`, for the /24s with those third
+ * octets. `flowTable` is `{ size, seconds }`. `outage` is a begin and an end, in seconds after the first SYN.
  */
-export async function startLink({ live, roundTripMs = 50, loss = 0, synLimit = 0, bytesPerSecond = 0 }) {
+export async function startLink({ live, ...shape }) {
+  const { roundTripMs = 50, loss = 0, synLimit = 0, bytesPerSecond = 0 } = shape;
+  const { zones = [], flowTable = null, outage = [0, 0] } = shape;
   const [near, far] = [await namespace(), await namespace()];
   const [settings, resolvConf] = ['settings', 'resolv.conf'].map((name) => join(tempDir(), name));
   const ends = { near: near.child.pid, far: far.child.pid, reachable: [...live, NAME_SERVER] };
-  writeFileSync(settings, JSON.stringify({ ...ends, roundTripMs, loss, synLimit, bytesPerSecond }));
+  writeFileSync(
+    settings,
+    JSON.stringify({ ...ends, roundTripMs, loss, synLimit, bytesPerSecond, zones, flowTable, outage }),
+  );
   writeFileSync(resolvConf, `nameserver ${NAME_SERVER}\nsearch far.test\n`);
   const children = [near.child, far.child];
   const keep = async ([command, ...args], ready) => {

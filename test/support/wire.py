@@ -47,7 +47,55 @@ def is_syn(packet):
     return packet[9] == socket.IPPROTO_TCP and packet[(packet[0] & 15) * 4 + 13] & 0x12 == 0x02
 
 
-def carry(source, sink, allows):
+class FlowTable:
+    """A NAT's table. A flow keeps its entry for some seconds, and a new flow is dropped while the table is full."""
+
+    def __init__(self, size, seconds):
+        self.size, self.seconds, self.flows = size, seconds, set()
+
+    def admits(self, flow):
+        if flow not in self.flows and len(self.flows) < self.size:
+            self.flows.add(flow)
+            loop.call_later(self.seconds, self.flows.remove, flow)
+        return flow in self.flows
+
+
+class Subnet:
+    """A /24's path. Subnets that are listed together share one firewall."""
+
+    def __init__(self, given):
+        self.delay = given.get("roundTripMs", settings["roundTripMs"]) / 2000
+        self.firewall = Meter(given.get("synLimit", 0))
+
+
+subnets = [Subnet({})] * 256
+for zone in settings["zones"]:
+    shared = Subnet(zone)
+    for third_octet in zone["subnets"]:
+        subnets[third_octet] = shared
+firewall = Meter(settings["synLimit"])
+table = settings["flowTable"] and FlowTable(**settings["flowTable"])
+first_syn = None
+
+
+def is_down():
+    begin, end = settings["outage"]
+    return first_syn is not None and begin < loop.time() - first_syn < end
+
+
+def goes_out(packet):
+    global first_syn
+    if is_syn(packet):
+        first_syn = first_syn or loop.time()
+        if any(meter.backlog(1) is None for meter in (firewall, subnets[packet[18]].firewall)):
+            return False
+        if table and not table.admits(packet[16:24]):
+            return False
+    return packet[16:20] in reachable
+
+
+def carry(source, sink, allows, far_subnet):
+    """`far_subnet` is where a packet has the third octet of its far address."""
     line = Meter(settings["bytesPerSecond"])
 
     def drain():
@@ -56,17 +104,16 @@ def carry(source, sink, allows):
                 packet = os.read(source, 2048)
             except BlockingIOError:
                 return
-            if packet[0] & 0xF0 == 0x40 and allows(packet) and random.random() >= settings["loss"]:
+            if packet[0] & 0xF0 == 0x40 and allows(packet) and not is_down() and random.random() >= settings["loss"]:
                 queued = line.backlog(len(packet))
                 if queued is not None:
-                    loop.call_later(queued + settings["roundTripMs"] / 2000, os.write, sink, packet)
+                    loop.call_later(queued + subnets[packet[far_subnet]].delay, os.write, sink, packet)
 
     loop.add_reader(source, drain)
 
 
-firewall = Meter(settings["synLimit"])
 near, far = plug("near"), plug("far")
-carry(near, far, lambda packet: (not is_syn(packet) or firewall.backlog(1) is not None) and packet[16:20] in reachable)
-carry(far, near, lambda packet: True)
+carry(near, far, goes_out, 18)
+carry(far, near, lambda packet: True, 14)
 print("plugged", flush=True)
 loop.run_forever()
