@@ -12,10 +12,12 @@ export function newKey(modulusLength) {
 }
 
 const hostKey = newKey();
+/** By default, ssh2's server offers a group exchange that it cannot do. */
+const kex = { remove: [/group-exchange/] };
 
 /** A server that offers `methods` and accepts none of them. With `['none']` it lets anyone in, to do nothing. */
 export async function startEmbedded({ methods, prompt, ...config }) {
-  const ssh = new ssh2.Server({ hostKeys: [hostKey], ...config }, (client) => {
+  const ssh = new ssh2.Server({ hostKeys: [hostKey], algorithms: { kex }, ...config }, (client) => {
     client.on('error', () => {});
     client.on('authentication', (request) => {
       if (methods[0] === 'none') request.accept();

@@ -1,6 +1,6 @@
 // "sshprobe": for Node, Bun and Deno.
 
-import { checkOptions } from './client/arguments.js';
+import { checkLogin, checkProbe } from './client/arguments.js';
 import type { Client as PortableClient } from './client/client.js';
 import { connectOn, type ConnectOptions as Login, runOn } from './client/connect.js';
 import { checkRun, type Encoding, type RunOptions, type RunResult } from './client/run.js';
@@ -26,7 +26,7 @@ export interface Client extends PortableClient {
 }
 
 async function probeOnNode(target: string, options: ProbeOptions): Promise<ProbeResult> {
-  checkOptions(options, 'probe', target);
+  checkProbe(target, options);
   const platform = nodeLoginPlatform(options);
   return probeText(platform, target, options, await accessSteps(platform, options));
 }
@@ -43,7 +43,7 @@ export async function getAuthMethods(target: string, options: ProbeOptions = {})
 
 /** Logs in. Unless the options say whom to trust, ~/.ssh/known_hosts does. */
 export async function connect(target: string, options: ConnectOptions = {}): Promise<Client> {
-  checkOptions(options, 'login', target);
+  checkLogin(target, options);
   const client = await connectOn(nodeLoginPlatform(options), target, options);
   return Object.assign(client, { forwardLocal: forwardLocal.bind(undefined, client) });
 }
@@ -54,7 +54,7 @@ export async function run<E extends Encoding = 'text'>(
   command: CommandLine,
   options: ConnectOptions & RunOptions<E> = {},
 ): Promise<RunResult<E>> {
-  checkOptions(options, 'login', target);
+  checkLogin(target, options);
   return runOn(nodeLoginPlatform(options), target, command, options);
 }
 
@@ -64,7 +64,7 @@ export function runSync<E extends Encoding = 'text'>(
   command: CommandLine,
   options: ConnectOptions & RunOptions<E> = {},
 ): RunResult<E> {
-  checkOptions(options, 'login', target);
+  checkLogin(target, options);
   checkRun(command, options);
   return runInWorker(import.meta.url, target, command, options) as RunResult<E>;
 }

@@ -40,14 +40,16 @@ const KINDS: [names: string, kind: Kind][] = [
   ['stdin', ['a string, bytes, a stream or an iterable of those', isInput]],
 ];
 
-/** ssh2's options, each with ours. Those from `privateKey` on matter only to a login. */
-const SSH2 = Object.entries({
+/** ssh2's options, each with ours. */
+const SSH2 = {
   username: 'user',
   readyTimeout: 'timeout',
   sock: 'dial',
   localAddress: 'bind',
   forceIPv4: 'family',
   forceIPv6: 'family',
+};
+const SSH2_LOGIN = {
   privateKey: 'keys',
   privateKeyPath: 'keys',
   hostVerifier: 'verifyHostKey',
@@ -55,39 +57,51 @@ const SSH2 = Object.entries({
   keepaliveInterval: 'keepalive',
   authHandler: 'order',
   algorithms: 'legacy',
-});
+};
+
+function refuse(name: string, advice: string): never {
+  throw new TypeError(`${name} is an option of ssh2; ${advice}`);
+}
 
 /** An option of ssh2's is let through if ours is given too. */
-export function checkOptions(given: unknown, call: 'probe' | 'scan' | 'login' | 'channel', target?: string): void {
-  if ((call === 'probe' || call === 'login') && !isText(target))
-    throw new TypeError('target must be a string, such as "deploy@db1:22"');
+function refuseSsh2(options: Options, names: Record<string, string>, target?: string): void {
+  for (const [name, ours] of Object.entries(names)) {
+    const inTarget = name === 'username' && target?.includes(`${options.username}@`);
+    if (options[name] && options[ours] === undefined && !inTarget) refuse(name, `use ${ours}`);
+  }
+}
+
+/** For a call on a client, this is the whole check. */
+export function checkOptions(given: unknown, more: typeof KINDS = []): Options {
   if (typeof given !== 'object' || given === null || Array.isArray(given))
     throw new TypeError('options must be an object');
   const options = given as Options;
-  const several = (test: Kind[1]): Kind[1] => (call === 'scan' ? orList(test) : test);
-  const own: typeof KINDS =
-    call === 'channel'
-      ? []
-      : [
-          ['user', ['a string', several(isText)]],
-          ['port', ['a number', several(isNumber)]],
-        ];
-  for (const [names, [expected, test]] of [...KINDS, ...own]) {
+  for (const [names, [expected, test]] of [...KINDS, ...more]) {
     const wrong = names
       .split(' ')
       .find((name) => options[name] != null && options[name] !== false && !test(options[name]));
     if (wrong) throw new TypeError(`${wrong} must be ${expected}`);
   }
-  if (call === 'channel') return;
-  const refuse = (name: string, advice: string): never => {
-    throw new TypeError(`${name} is an option of ssh2; ${advice}`);
-  };
-  for (const [name, ours] of SSH2.slice(0, call === 'login' ? undefined : 6)) {
-    const inTarget = name === 'username' && target?.includes(`${options.username}@`);
-    if (options[name] && options[ours] === undefined && !inTarget) refuse(name, `use ${ours}`);
-  }
-  if (call !== 'login') return;
-  if (isText(options.host) && !target?.includes(options.host as string))
+  return options;
+}
+
+const userAndPort = (each = (test: Kind[1]) => test): typeof KINDS => [
+  ['user', ['a string', each(isText)]],
+  ['port', ['a number', each(isNumber)]],
+];
+
+export const checkScan = (options: unknown): void => refuseSsh2(checkOptions(options, userAndPort(orList)), SSH2);
+
+export function checkProbe(target: string, options: unknown): void {
+  if (!isText(target)) throw new TypeError('target must be a string, such as "deploy@db1:22"');
+  refuseSsh2(checkOptions(options, userAndPort()), SSH2, target);
+}
+
+export function checkLogin(target: string, given: unknown): void {
+  checkProbe(target, given);
+  const options = given as Options;
+  refuseSsh2(options, SSH2_LOGIN);
+  if (isText(options.host) && !target.includes(options.host as string))
     refuse('host', 'name the host in the target, the first argument');
   if (options.passphrase && [options.keys].flat().every(isChunk))
     refuse('passphrase', 'use keys: [{ key, passphrase }]');

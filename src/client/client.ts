@@ -44,7 +44,7 @@ const BY_APPLICATION = 11;
 const WANTED = [...CONNECTION_MESSAGES, NewKeys];
 
 function checked<T>(options: T): T {
-  checkOptions(options, 'channel');
+  checkOptions(options);
   return options;
 }
 

@@ -28,7 +28,7 @@ export interface Round {
   proceed(payload: Uint8Array): Promise<Round | Outcome>;
 }
 
-/** What an exchange has produced. None of it can be believed until the signature is checked. */
+/** What an exchange has produced. None of it can be trusted until the signature is checked. */
 export interface Outcome {
   kind: 'outcome';
   /** The input of the exchange hash, and this method's part of the values. */

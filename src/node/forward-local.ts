@@ -44,7 +44,7 @@ export async function forwardLocal(
   port: number,
   options: LocalForwardOptions = {},
 ): Promise<LocalForward> {
-  checkOptions(options, 'channel');
+  checkOptions(options);
   const { localPort = 0, signal, onError } = options;
   checkAddress(host, port, 1);
   checkAddress(host, localPort, 0, 'localPort');

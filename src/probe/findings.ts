@@ -120,10 +120,13 @@ const TABLE = {
     severity: 'high',
     needs: 'groupExchange',
     check({ offered, negotiated, smallestGroupBits }) {
-      const bits = smallestGroupBits ?? negotiated?.groupBits;
-      const small = when(weak.isSmallGroup(bits), `a group of ${bits} bits`);
-      const known = small.length > 0 || smallestGroupBits || offered?.kex.some(weak.isGroupExchange) === false;
-      return { fixed: offered?.kex.filter(weak.isGroup1), exchanged: known ? small : undefined };
+      const small = (bits?: number): string[] => when(weak.isSmallGroup(bits), `a group of ${bits} bits`);
+      const known = smallestGroupBits || offered?.kex.some(weak.isGroupExchange) === false;
+      return {
+        fixed: offered?.kex.filter(weak.isGroup1),
+        smallest: known ? small(smallestGroupBits) : undefined,
+        ...(negotiated?.groupBits && { negotiated: small(negotiated.groupBits) }),
+      };
     },
   },
   'signature-mismatch': {

@@ -1,4 +1,4 @@
-import { checkOptions } from '../client/arguments.js';
+import { checkScan } from '../client/arguments.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { type AgentOptions, nodeLoginPlatform } from '../node/login.js';
 import { type AccessOptions, accessSteps } from '../probe/access.js';
@@ -20,7 +20,7 @@ export async function* scan(
   options: ScanOptions = {},
 ): AsyncGenerator<ProbeRecord, void> {
   const targets = await given;
-  checkOptions(options, 'scan');
+  checkScan(options);
   if (!(Symbol.iterator in Object(targets) || Symbol.asyncIterator in Object(targets)))
     throw new TypeError('targets must be a list, or another iterable');
   async function* entries(): AsyncGenerator<Entry[]> {

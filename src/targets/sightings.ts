@@ -10,7 +10,7 @@ export class Services {
 
   keeps(port: string, name: string, identified: boolean): boolean {
     if (identified) return /ssh|^$|^unknown$|^tcpwrapped$/.test(name);
-    // The one guess that is believed, and never in silence: nearly every scan has this port, and it is the web's.
+    // This guess alone is trusted, with a note: nearly every scan has port 80, and it is nearly always a web server.
     if (port !== '80' || name !== 'http') return true;
     this.#web++;
     return false;

@@ -1,6 +1,5 @@
 // Commands and forwarding, against real servers.
 
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createReadStream, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectTcp } from 'node:net';
@@ -9,32 +8,10 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { connect, run, runSync, SshError } from '../../dist/index.js';
-import * as portable from '../../dist/portable.js';
-import { dial } from '../support/dial.js';
+import { echo } from '../support/echo.js';
 import { describeWith } from '../support/needs.js';
 import { startAsyncSsh, startDropbear, startWithKey } from '../support/servers.js';
-import { execute, freePort, listen, ROOT, tempDir } from '../support/system.js';
-
-const CIPHERS = [
-  'aes128-ctr',
-  'aes192-ctr',
-  'aes256-ctr',
-  'aes128-gcm@openssh.com',
-  'aes256-gcm@openssh.com',
-  'chacha20-poly1305@openssh.com',
-  'aes256-cbc',
-  '3des-cbc',
-];
-
-/** Sends random bytes through `cat`, and counts the key exchanges on the way. */
-async function echo(runner, target, options, size) {
-  const stdin = randomBytes(size);
-  let exchanges = 0;
-  const onTrace = ({ type }) => type === 'signature' && exchanges++;
-  const { stdout, exitCode } = await runner(target, 'cat', { ...options, stdin, encoding: 'bytes', onTrace });
-  expect([stdin.equals(stdout), exitCode]).toEqual([true, 0]);
-  return exchanges;
-}
+import { freePort, listen, ROOT, tempDir } from '../support/system.js';
 
 describeWith('openssh', 'with OpenSSH', () => {
   let [server, client] = [];
@@ -188,22 +165,8 @@ describeWith('openssh', 'with OpenSSH', () => {
     expect(() => runSync(server.login, 'true', { password: () => '' })).toThrow(/function/);
   });
 
-  test.each(['read', 'write'])('back-pressure bounds the memory while we %s 2 GB', async (direction) => {
-    const args = [join(ROOT, 'test/support/transfer.js'), direction, server.login, JSON.stringify(server.options)];
-    const { bytes, megabytes } = JSON.parse((await execute(process.execPath, args)).stdout);
-    expect(bytes).toBe(2 ** 31);
-    expect(megabytes).toBeLessThan(150);
-  });
-
   test('we rekey by ourselves in mid-transfer', async () => {
     expect(await echo(run, server.login, { ...server.options, rekeyBytes: 500_000 }, 8e6)).toBeGreaterThan(2);
-  });
-
-  test.each(CIPHERS)('no byte is lost when the server rekeys, in %s', async (cipher) => {
-    const { login, options } = await startWithKey(['RekeyLimit 1M', 'ClientAliveInterval 1', `Ciphers ${cipher}`]);
-    expect(await echo(run, login, { ...options, legacy: true }, 6e6)).toBeGreaterThan(2);
-    if (cipher !== '3des-cbc')
-      expect(await echo(portable.run, login, { ...options, legacy: true, dial }, 2e6)).toBeGreaterThan(1);
   });
 });
 

@@ -81,6 +81,7 @@ test('importing the library loads nothing of the audit or the command line', () 
   const parts = readFileSync(join(ROOT, 'dist/index.js'), 'utf8').matchAll(/^\/\/ (\S+\.js)$/gm);
   for (const [, file] of parts) loaded.add(file);
   expect(loaded).toContain('dist/transport/transport.js');
-  const foreign = /commander|node_modules\/(yaml|saxes)|dist\/(cli|audit|report|targets\/(formats|ansible|yaml))/;
+  const foreign =
+    /commander|node_modules\/(yaml|saxes)|dist\/(cli\/|audit|report|targets\/(formats\/(?!list)|ansible|yaml))/;
   expect([...loaded].filter((file) => foreign.test(file))).toEqual([]);
 });

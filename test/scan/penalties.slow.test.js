@@ -5,7 +5,7 @@ import { test } from 'vitest';
 import { probe, scan } from '../../dist/index.js';
 import { describeWith } from '../support/needs.js';
 import { startOpenSsh } from '../support/servers.js';
-import { collect, freePort, makeKey } from '../support/system.js';
+import { collect, freePort, makeKey, sshprobe } from '../support/system.js';
 
 describeWith('openssh-10', 'OpenSSH 10 with its penalties', () => {
   /** `noauth:5` is what an unknown user costs since 10.3. */
@@ -70,5 +70,16 @@ describeWith('openssh-10', 'OpenSSH 10 with its penalties', () => {
     expect((await probe(server.target)).hostKey).not.toBeNull();
     expect(server.log()).toMatch(/srclimit_penalise/);
     expect(server.log()).not.toMatch(LOCKED);
+  });
+
+  test.concurrent('with a penalty of 5 s never refuses a paced scan of seven users, and does refuse an unpaced one', async ({
+    expect,
+  }) => {
+    const { target } = await startOpenSsh(['PerSourcePenalties noauth:5s'], { ten: true });
+    const user = [...'abcdefg'];
+    const { lines } = await sshprobe([target, '--user', user.join(), '--format', 'jsonl']);
+    expect(lines.map((line) => JSON.parse(line).status)).toEqual(user.map(() => 'ok'));
+    const unpaced = await collect(scan([target], { user, pacing: false, concurrency: 1 }));
+    expect(unpaced.at(-1).error).toMatchObject({ code: 'throttled', phase: 'version' });
   });
 });

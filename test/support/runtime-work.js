@@ -1,4 +1,4 @@
-// What every-runtime.test.js has each runtime do. A failure comes back as its code and message.
+// What every-runtime.slow.test.js has each runtime do. A failure comes back as its code and message.
 
 const WORK = {
   async probe({ probe }, target, options) {

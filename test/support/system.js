@@ -61,10 +61,15 @@ export async function listen(onSocket, where = { port: 0, host: '127.0.0.1' }) {
   return { port, target: where.path ? `unix:${where.path}` : `127.0.0.1:${port}`, sockets, close };
 }
 
+/** Each of the test runner's workers has its own ports, below those that the kernel hands out. */
+const PORTS = { first: 10_000 + 2500 * ((process.env.VITEST_POOL_ID ?? 0) % 8), count: 2500, next: 50 * process.pid };
+
+/** A port that nothing listens on, and that no test file running beside this one will take. */
 export async function freePort() {
-  const { port, close } = await listen(() => {});
-  await close();
-  return port;
+  const port = PORTS.first + (PORTS.next++ % PORTS.count);
+  const server = await listen(() => {}, { port, host: '127.0.0.1' }).catch(() => undefined);
+  await server?.close();
+  return server ? port : freePort();
 }
 
 /** Starts a program and waits until its output matches `ready`. */
@@ -84,7 +89,7 @@ export function start(command, args, ready, options = {}) {
   });
 }
 
-/** Starts a server that needs to be told its port. Another test may take the port first. */
+/** Starts a server that needs to be told its port. Another program may take the port first. */
 export async function startOnPort(launch) {
   for (let tries = 1; ; tries++) {
     const port = await freePort();
@@ -120,10 +125,11 @@ export function execute(command, args, { input = '', started, env, ...options } 
   });
 }
 
-/** An empty home, no agent, and no say on colour. */
+/** An empty home, no agent, no say on colour, and no certificates, which Node would load at every start. */
 export const cleanEnv = () => ({
   HOME: tempDir(),
   SSH_AUTH_SOCK: undefined,
+  NODE_EXTRA_CA_CERTS: undefined,
   NO_COLOR: undefined,
   FORCE_COLOR: undefined,
 });

@@ -4,14 +4,14 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { nodeCrypto } from '../../dist/crypto/node.js';
-import { probe, run, scan } from '../../dist/index.js';
+import { probe, run } from '../../dist/index.js';
 import * as portable from '../../dist/portable.js';
 import { probeOffer } from '../../dist/transport/offer.js';
 import { cases, LEGACY, MODERN, NEWER, startWithOnly } from '../support/algorithms.js';
 import { dial } from '../support/dial.js';
 import { describeWith } from '../support/needs.js';
 import { startOpenSsh, startTinySsh, startWithKey, TRIXIE } from '../support/servers.js';
-import { certify, collect, makeKey, sshprobe, tempDir } from '../support/system.js';
+import { certify, makeKey, tempDir } from '../support/system.js';
 
 const NODE_ONLY = ['3des-cbc'];
 
@@ -142,14 +142,5 @@ describeWith(['openssh-10', 'ssh-keygen'], 'OpenSSH 10', () => {
       negotiated: { kex, groupBits },
     });
     expect((await run(server.login, 'echo hi', server.options)).stdout).toBe('hi\n');
-  });
-
-  test('with a penalty of 5 s never refuses a paced scan of seven users, and does refuse an unpaced one', async () => {
-    const { target } = await startOpenSsh(['PerSourcePenalties noauth:5s'], { ten: true });
-    const user = [...'abcdefg'];
-    const { lines } = await sshprobe([target, '--user', user.join(), '--format', 'jsonl']);
-    expect(lines.map((line) => JSON.parse(line).status)).toEqual(user.map(() => 'ok'));
-    const unpaced = await collect(scan([target], { user, pacing: false, concurrency: 1 }));
-    expect(unpaced.at(-1).error).toMatchObject({ code: 'throttled', phase: 'version' });
   });
 });
