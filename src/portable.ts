@@ -21,7 +21,7 @@ function platform(check: typeof checkProbe, target: string, options: { dial: Dia
     throw new TypeError('sshprobe/portable needs the option dial: (host, port, signal) => ({ readable, writable })');
   check(target, options);
   const lacking =
-    check === checkProbe && [checkLogin, 'checkHostKeys'].find((name) => Reflect.get(options, name) === true);
+    check === checkProbe && ['login', 'checkHostKeys'].find((name) => Reflect.get(options, name) === true);
   if (lacking) throw new TypeError(`${lacking} needs the main entry, "sshprobe"`);
   return { crypto: portableCrypto, open: openWith(options.dial) };
 }

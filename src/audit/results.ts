@@ -54,6 +54,8 @@ export class Results {
     const record = { ...given, offered: this.#offers.get(lists) ?? null, banner: null, preamble: [], extensions: null };
     const supersedes = (later: ProbeRecord, earlier: ProbeRecord): boolean => {
       if (earlier.inDoubt) return later.startedAt >= earlier.startedAt;
+      // A host behind a jump host may have the same private address as another host.
+      if (earlier.error?.phase === 'target' && earlier.target !== later.target) return false;
       // Each address of a name is a host of its own. A name that did not resolve has none.
       return (!earlier.address || earlier.address === later.address) && !later.inDoubt && replaces(later, earlier);
     };

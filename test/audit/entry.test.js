@@ -104,3 +104,11 @@ test('all of it works with only the right to read files', async () => {
   ]);
   expect(stdout, stderr).toBe('fail <!doctype 2\n');
 });
+
+test('a host behind a jump host stays unchecked, though a later probe reaches another host at its address', async () => {
+  const records = (await collect(readResults(saved))).map((record) => ({ ...record, scan: undefined }));
+  const [inner, db1] = ['inner', 'db1'].map((name) => records.find(({ target }) => target === name));
+  const later = { ...db1, port: inner.port, startedAt: '2999-01-01T00:00:00.000Z' };
+  const verdict = async (record) => (await checkPolicy([inner, record], { deny: ['password'] })).verdict;
+  expect([await verdict(later), await verdict({ ...later, target: 'inner' })]).toEqual(['unchecked', 'pass']);
+});
