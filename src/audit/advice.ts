@@ -138,7 +138,7 @@ export const ADVICE: Record<Finding, Advice> = {
   },
   'keyboard-interactive': {
     title: 'Offers keyboard-interactive',
-    meaning: 'It offers questions and answers, which are often a password.',
+    meaning: 'It offers interactive prompts, which often ask for a password.',
     fix: `${KEY_FIRST} Then turn keyboard-interactive off, or allow it only after a key, as a second factor.`,
     openssh: (sshd) => turnOff('keyboard-interactive', sshd),
   },

@@ -23,21 +23,33 @@ export function hiddenPassword(record: ProbeRecord): string | undefined {
   return undefined;
 }
 
+/** Says of which findings the blind spots count for a record. */
+type Matters = (finding: Finding) => boolean;
+
 /** For some findings, the way in which a host without the finding may have the fault all the same. */
-const BLIND_SPOTS: Partial<Record<Finding, (record: ProbeRecord) => string | undefined | false>> = {
+const BLIND_SPOTS: Partial<Record<Finding, (record: ProbeRecord, matters: Matters) => string | undefined | false>> = {
   'password-prompt': (record) =>
     hiddenPassword(record) ??
     (answersOf(record).some(({ prompts }) => prompts?.length) &&
       'may ask for a password after the first keyboard-interactive prompt, which was not answered'),
-  none: (record) =>
-    answersOf(record).some(({ methods }) => methods?.length === 0) && 'listed no method, and may accept any',
+  none(record, matters) {
+    const answers = answersOf(record);
+    if (answers.some(({ methods }) => methods?.length === 0)) return 'listed no method, and may accept any';
+    const unasked = answers.some(({ methods, prompts }) => methods?.includes('keyboard-interactive') && !prompts);
+    // The note on password prompts gives the same advice.
+    return (
+      unasked &&
+      !matters('password-prompt') &&
+      'may let anyone in through keyboard-interactive; add `--prompts` to find out'
+    );
+  },
   'single-factor': (record) =>
     !!record.afterKey?.partialSuccess &&
     answersOf(record).some(({ methods }) => methods?.some((name) => name !== 'publickey')) &&
     'offered a first method besides publickey, which may be enough alone',
   'key-accepted': ({ triedKeys }) =>
     !!triedKeys?.every(({ accepted }) => accepted === false) &&
-    'refused the keys for the users that were asked; another user may still accept them',
+    'refused the keys for the users that were asked; they may still work for another user, or with a certificate',
 };
 
 export function describeAge(oldest: string, now = Date.now()): string | undefined {
@@ -60,8 +72,7 @@ export class Limits {
   #withOtherAddresses = 0;
   #oldest = '';
 
-  /** `matters` says of which findings the blind spots count for this record. */
-  add(record: ProbeRecord, matters: (finding: Finding) => boolean): void {
+  add(record: ProbeRecord, matters: Matters): void {
     const { methods, user, source, otherUsers, otherAddresses, startedAt } = record;
     if (startedAt && (!this.#oldest || startedAt < this.#oldest)) this.#oldest = startedAt;
     if (!methods) return;
@@ -71,7 +82,7 @@ export class Limits {
     if (otherUsers) this.#withOtherUsers++;
     if (otherAddresses?.length) this.#withOtherAddresses++;
     for (const [finding, look] of Object.entries(BLIND_SPOTS)) {
-      const text = matters(finding as Finding) && look(record);
+      const text = matters(finding as Finding) && look(record, matters);
       if (!text) continue;
       const key = text.split('"')[0] as string;
       const { text: first = text, hosts = 0 } = this.#blindSpots.get(key) ?? {};
@@ -88,7 +99,7 @@ export class Limits {
     return [
       ...[...this.#blindSpots.values()].map(({ text, hosts: count }) => `${hosts(count)} ${text}.`),
       all > 0 &&
-        `Asked as ${users}${from}. A Match block for any other user or source cannot be seen, nor a method that follows the first.`,
+        `Asked as ${users}${from}. A Match block for any other user or source cannot be seen. Other ports, and the second step of a login, were not checked.`,
       this.#withOtherAddresses > 0 &&
         `${counted(this.#withOtherAddresses, 'name has', 'names have')} other addresses, which were not probed; see \`--all-addresses\`.`,
       describeAge(this.#oldest),

@@ -1,6 +1,6 @@
 // Which methods and findings a fleet may have, and whether one record meets that.
 
-import { answersOf, type StepName } from '../probe/evidence.js';
+import { type Answer, answersOf, type StepName } from '../probe/evidence.js';
 import { FINDINGS, type Finding, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { Exception, type ExceptionOptions } from './exception.js';
@@ -33,6 +33,9 @@ const STEPS: Record<StepName, { flag: string; failure: string }> = {
   allKeys: { flag: '--all-keys', failure: 'one of its host keys could not be fetched' },
   groupExchange: { flag: '--all-keys', failure: 'its group exchange failed' },
 };
+
+/** Denying a host key's finding also denies the worse ones, since a record has only one of the three. */
+const HOST_KEY_FINDINGS: Finding[] = ['host-key-unknown', 'host-key-mismatch', 'host-key-revoked'];
 
 export const describeFailure = (step: StepName): string => STEPS[step]?.failure ?? step;
 
@@ -79,14 +82,15 @@ export class Policy {
 
   /** A password is a password, whichever method asks for it. */
   denies(finding: Finding): boolean {
-    if (this.#findings.includes(finding)) return true;
+    const milder = HOST_KEY_FINDINGS.slice(0, HOST_KEY_FINDINGS.indexOf(finding) + 1);
+    if ([finding, ...milder].some((name) => this.#findings.includes(name))) return true;
     return finding === 'none' ? this.forbids('none') : finding === 'password-prompt' && this.forbids('password');
   }
 
   /** `prompts` says that the scan asked for prompts, so that a record without them is incomplete. */
   judge(record: ProbeRecord, prompts = false): Judgement {
-    const exceptions = this.exceptions.filter((exception) => exception.appliesTo(record));
-    const excepted = (name: string, found: boolean): boolean => {
+    const excepted = (name: string, found: boolean, { user }: Answer = record): boolean => {
+      const exceptions = this.exceptions.filter((exception) => exception.appliesTo({ ...record, user }));
       const implied = name === 'password-prompt' && !this.#findings.includes(name);
       const exception = exceptions.find(({ allow }) => allow.includes(name) || (implied && allow.includes('password')));
       if (found) exception?.usedFor.add(record.target);
@@ -95,18 +99,23 @@ export class Policy {
 
     // By name, so that what the named user has already is not repeated for other users.
     const violations = new Map<string, string>();
-    const add = (name: string, others: boolean): void => {
-      if (!violations.has(name) && !excepted(name, true)) violations.set(name, others ? `${name} (other users)` : name);
+    const add = (name: string, answer: Answer = record): void => {
+      if (!violations.has(name) && !excepted(name, true, answer))
+        violations.set(name, answer === record ? name : `${name} (other users)`);
     };
     for (const answer of answersOf(record)) {
-      for (const method of answer.methods ?? []) if (this.forbids(method)) add(method, answer !== record);
+      for (const method of answer.methods ?? []) if (this.forbids(method)) add(method, answer);
     }
-    const doubts = [record.error?.code, failureOf(record, 'otherUsers')];
+    const { otherUsers } = record;
+    const unanswered = otherUsers?.methods === null;
+    const doubts = [failureOf(record, 'otherUsers') ?? (unanswered ? describeFailure('otherUsers') : undefined)];
     for (const name of FINDINGS.filter((finding) => this.denies(finding))) {
       const { check, needs } = RULES[name];
-      const indicators = Object.entries(check(record));
+      const indicators = Object.entries(check(record)).filter(([place]) => !unanswered || place !== 'otherUsers');
       const places = indicators.flatMap(([place, shown]) => (shown?.length ? place : []));
-      if (places.length > 0 || record.findings.includes(name)) add(name, !!places[0]?.startsWith('other'));
+      for (const place of places) add(name, place.startsWith('other') ? otherUsers : record);
+      if (places.length > 0) continue;
+      if (record.findings.includes(name)) add(name);
       else if (indicators.some(([, shown]) => !shown) && !excepted(name, false)) {
         const failure = needs && failureOf(record, needs);
         // --deny password does not call for --prompts. The verdict names the hosts that this leaves in doubt.

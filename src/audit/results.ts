@@ -8,9 +8,17 @@ import { isSilent } from './verdict.js';
 export type Records = Iterable<ProbeRecord> | AsyncIterable<ProbeRecord>;
 
 /** A server may answer another source differently, so that answer is kept. An unknown source may be any. */
-function replaces(later: Pick<ProbeRecord, 'source' | 'scan' | 'startedAt'>, earlier: typeof later): boolean {
-  if (later.scan && later.scan.id === earlier.scan?.id && later.scan.index !== earlier.scan.index) return false;
+function follows(later: ProbeRecord, earlier: ProbeRecord): boolean {
   return later.startedAt >= earlier.startedAt && (!later.source || !earlier.source || later.source === earlier.source);
+}
+
+function replaces(later: ProbeRecord, earlier: ProbeRecord): boolean {
+  if (earlier.inDoubt) return follows(later, earlier);
+  if (later.scan && later.scan.id === earlier.scan?.id && later.scan.index !== earlier.scan.index) return false;
+  // A host behind a jump host may have the same private address as another host.
+  if (earlier.error?.phase === 'target' && earlier.target !== later.target) return false;
+  // Each address of a name is a host of its own. A name that did not resolve has none.
+  return (!earlier.address || earlier.address === later.address) && !later.inDoubt && follows(later, earlier);
 }
 
 /** An address as its prefix and one bit, so that the silence of a whole /8 takes little memory. */
@@ -45,22 +53,15 @@ export class Results {
       if (others.length > 0)
         this.#probes.set(
           key,
-          others.filter((other) => !other.inDoubt || other.startedAt > given.startedAt),
+          others.filter((other) => !other.inDoubt || !follows(given, other)),
         );
       return;
     }
     const lists = JSON.stringify(given.offered);
     if (!this.#offers.has(lists)) this.#offers.set(lists, given.offered);
     const record = { ...given, offered: this.#offers.get(lists) ?? null, banner: null, preamble: [], extensions: null };
-    const supersedes = (later: ProbeRecord, earlier: ProbeRecord): boolean => {
-      if (earlier.inDoubt) return later.startedAt >= earlier.startedAt;
-      // A host behind a jump host may have the same private address as another host.
-      if (earlier.error?.phase === 'target' && earlier.target !== later.target) return false;
-      // Each address of a name is a host of its own. A name that did not resolve has none.
-      return (!earlier.address || earlier.address === later.address) && !later.inDoubt && replaces(later, earlier);
-    };
-    const kept = others.filter((other) => !supersedes(record, other));
-    if (!kept.some((other) => supersedes(other, record))) kept.push(record);
+    const kept = others.filter((other) => !replaces(record, other));
+    if (!kept.some((other) => replaces(other, record))) kept.push(record);
     this.replaced += others.length + 1 - kept.length;
     this.#probes.set(key, kept);
   }

@@ -81,7 +81,7 @@ const TABLE = {
       if (!prompts) return methods.includes('keyboard-interactive') ? undefined : [];
       return when(
         prompts.some(({ text }) => asksForPassword(text)),
-        `asked of ${user}`,
+        `a prompt for ${user}`,
       );
     }),
   },
@@ -144,14 +144,14 @@ const TABLE = {
   'no-post-quantum-kex': {
     severity: 'low',
     check: ({ offered }) => ({
-      offered: offered ? when(!offered.kex.some(isPostQuantum), 'classic methods only') : undefined,
+      offered: offered ? when(!offered.kex.some(isPostQuantum), 'no post-quantum method') : undefined,
     }),
   },
   'key-accepted': {
     severity: 'high',
     needs: 'tryKeys',
     check({ triedKeys }) {
-      if (!triedKeys) return { keys: undefined };
+      if (!triedKeys?.length) return { keys: undefined };
       const indicators = triedKeys.map(({ fingerprint, comment, accepted }): [string, Indicator] => [
         fingerprint,
         accepted === null ? undefined : when(accepted, comment || fingerprint),

@@ -15,7 +15,7 @@ import { ThrottledError } from '../transport/version.js';
 import { toBase64 } from '../wire/bytes.js';
 import type { Connect } from './connection.js';
 
-/** To one listener that has no penalties. */
+/** Concurrent connections to a listener without PerSourcePenalties. */
 const MAX_IN_FLIGHT = 4;
 const LIMIT_MS = 15_000;
 /**
@@ -26,7 +26,7 @@ const PENALTY_MS = { noauth: 1000, authfail: 5000, refuseconnection: 10_000 };
 /** Added to a wait, since the server starts its clock a little after we close. */
 const MARGIN_MS = 250;
 /**
- * More listeners with one key are taken for machines cloned from one image, which share no penalties.
+ * If more listeners than this share a key, they count as clones of one image, which share no penalties.
  * We could not hold more connections to one sshd anyway: at 10 it starts to drop them (MaxStartups).
  */
 const MAX_SHARERS = 8;
@@ -72,7 +72,7 @@ class Balance {
   changes: Notifier | undefined;
   expiresAt = 0;
   /** A listener's connections, or a key's listeners. */
-  users = 0;
+  refCount = 0;
   clones = false;
   /** Of a listener: the balance of its host key. */
   shared: Balance | undefined;
@@ -81,7 +81,7 @@ class Balance {
   constructor(readonly name = '') {}
 
   /** Milliseconds until this penalty fits under the limit. */
-  wait(penalty: number): number {
+  delayMs(penalty: number): number {
     return this.clones ? 0 : this.expiresAt - performance.now() - (LIMIT_MS - penalty);
   }
 
@@ -99,7 +99,7 @@ export function paced(connect: Connect, signal?: AbortSignal): Connect {
   return async (offer, work, answered) => {
     await balance.connections.acquire();
     try {
-      const wait = balance.wait(worstPenalty(!!answered));
+      const wait = balance.delayMs(worstPenalty(!!answered));
       if (wait > 0)
         await within({ timeout: wait + MARGIN_MS, signal }, (scope) => new Promise((go) => scope.onEnd(go)));
       const result = await connect(offer, work, answered);
@@ -133,7 +133,8 @@ export class Pacer {
     const listener = this.#use(place);
     const queued = listener.connections.acquire();
     const ticket: Ticket = { listener, worstPenalty: worstPenalty(asksUser), turn: undefined, held: [] };
-    if (queued || listener.shared || listener.wait(ticket.worstPenalty) > 0) ticket.turn = this.#ready(ticket, queued);
+    if (queued || listener.shared || listener.delayMs(ticket.worstPenalty) > 0)
+      ticket.turn = this.#ready(ticket, queued);
     return ticket;
   }
 
@@ -156,7 +157,7 @@ export class Pacer {
     listener.connections.resize(listener.expiresAt > performance.now() || listener.shared ? 1 : MAX_IN_FLIGHT);
     for (const semaphore of held.reverse()) semaphore.release();
     listener.connections.release();
-    listener.users--;
+    listener.refCount--;
     this.#forget(listener);
   }
 
@@ -168,7 +169,7 @@ export class Pacer {
       !balance.clones &&
       (balance.connections.used > 0 ||
         !!balance.mutex?.used ||
-        balance.wait(PENALTY_MS.noauth + PENALTY_MS.authfail) > 0);
+        balance.delayMs(PENALTY_MS.noauth + PENALTY_MS.authfail) > 0);
     if (isBusy(this.#balances.get(place)) || isBusy(this.#balances.get(name ?? ''))) return false;
     const listener = this.#use(place);
     if (name) listener.shared ??= this.#share(name);
@@ -185,13 +186,13 @@ export class Pacer {
   #use(name: string): Balance {
     const balance = this.#balances.get(name) ?? new Balance(name);
     this.#balances.set(name, balance);
-    balance.users++;
+    balance.refCount++;
     return balance;
   }
 
   #share(name: string): Balance {
     const shared = this.#use(name);
-    if (shared.users > MAX_SHARERS && !shared.clones) {
+    if (shared.refCount > MAX_SHARERS && !shared.clones) {
       shared.clones = true;
       shared.connections.open();
       shared.mutex?.open();
@@ -216,7 +217,7 @@ export class Pacer {
   }
 
   async #waitForRoom(balance: Balance, penalty: number): Promise<void> {
-    for (let wait = balance.wait(penalty); wait > 0; wait = balance.wait(penalty)) {
+    for (let wait = balance.delayMs(penalty); wait > 0; wait = balance.delayMs(penalty)) {
       this.#after(balance, wait, () => {
         this.delayed = true;
         balance.changes?.notify();
@@ -229,11 +230,11 @@ export class Pacer {
   /** A listener is forgotten once its penalties have expired, so that memory does not grow with the list. */
   #forget(listener: Balance): void {
     const { shared } = listener;
-    if (listener.users > 0) return;
+    if (listener.refCount > 0) return;
     const wait = Math.max(listener.expiresAt, shared && !shared.clones ? shared.expiresAt : 0) - performance.now();
     if (wait > 0) this.#after(listener, wait, () => this.#forget(listener));
     else this.#drop(listener);
-    if (wait <= 0 && shared && --shared.users === 0) this.#drop(shared);
+    if (wait <= 0 && shared && --shared.refCount === 0) this.#drop(shared);
   }
 
   #drop({ name, timer }: Balance): void {

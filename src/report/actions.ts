@@ -101,7 +101,7 @@ export function sharedKeys(hosts: Host[], shared: Set<string>): Content {
     return hostGroup(members, '', lines);
   };
   return html`<section id="shared-keys"><h2>Hosts that share a key</h2><div class="card"><p>Each of them can pose as the others.
-That is expected of one machine at several addresses or ports, and of the members of a cluster. Machines that were cloned
+This is normal for one machine with several addresses or ports, and for the members of a cluster. Machines that were cloned
 from one image need new keys.</p>${folded([...groups.values()], SHOWN.keys, 'groups', (part) => part.map(group))}</div></section>\n`;
 }
 

@@ -25,10 +25,10 @@ export interface ConnectionOptions extends Omit<ProbeOptions, 'user' | 'port'>, 
 /** `heldMs` is how long it waited for its server's penalties to expire. */
 type Result = ConnectionResult & { heldMs?: number };
 
-/** So few connections at once overload no network. */
-const FEW = 32;
+/** This many concurrent connections are safe on any network. */
+const SAFE_CONCURRENCY = 32;
 const MAX_TRIES = 4;
-/** How we wait for what has run out. A closed connection keeps its port for a minute. */
+/** The backoff when a local resource is exhausted. A closed connection keeps its port for a minute. */
 const SHORTAGE = { stepMs: 100, leastTimes: 10, leastMs: 75_000 };
 /** A connection that was held for longer may have met the server's LoginGraceTime. */
 const LONG_HOLD_MS = 10_000;
@@ -41,7 +41,7 @@ export class Connections {
   readonly #probes: Probes;
   readonly #pacer: Pacer | undefined;
   /** Our own handshakes may have filled a narrow link, so few are made again at once. */
-  readonly #retries = { permits: new Semaphore(FEW), limit: FEW, count: 0 };
+  readonly #retries = { permits: new Semaphore(SAFE_CONCURRENCY), limit: SAFE_CONCURRENCY, count: 0 };
 
   constructor(options: ConnectionOptions, probes: Probes) {
     const direct = !options.proxy && !options.dial;
@@ -66,7 +66,7 @@ export class Connections {
 
   /** If a fault is this machine's lack of something, gives a wait after which to try again. */
   backoffIfShort(route: Route, fault: SshError | undefined): Promise<void> | undefined {
-    // A lack that meets one target again and again may be that target's alone.
+    // A resource error that keeps hitting one target may be specific to that target.
     const what = this.dialler.noteShortage(fault, (route.shortage?.times ?? 0) < 2);
     if (!what) return undefined;
     route.shortage ??= { since: performance.now(), times: 0 };
@@ -81,7 +81,7 @@ export class Connections {
     const { sweeper, dialler } = this;
     let best: Result | undefined;
     for (let tries = 1, swept = !!route.first; ; ) {
-      const crowded = dialler.sockets.used > FEW;
+      const crowded = dialler.sockets.used > SAFE_CONCURRENCY;
       const result = await (tries > 1
         ? this.#retry(route, offer, work, answered)
         : this.#once(route, offer, work, answered));
@@ -94,10 +94,10 @@ export class Connections {
       if (!result.fault || answered?.()) return best;
 
       const wasHeld = result.fault.code === 'closed' && (result.heldMs ?? 0) > LONG_HOLD_MS;
-      const lossy = crowded || dialler.sockets.used > FEW || !!sweeper?.sweep.summary.loss;
+      const lossy = crowded || dialler.sockets.used > SAFE_CONCURRENCY || !!sweeper?.sweep.summary.loss;
       if (!wasHeld && !(result.fault.code === 'timeout' && lossy)) return best;
       if (route.reached === undefined) {
-        // A listed host that was silent among many may have met a firewall's limit. The sweep can tell.
+        // A timeout under load may be a firewall's rate limit. The sweep checks such a host again.
         if (swept || !sweeper) return best;
         this.#probes.slots.release();
         this.#probes.parked++;
@@ -117,7 +117,7 @@ export class Connections {
     await retries.permits.acquire();
     while (this.sweeper?.running && this.sweeper.sweep.blocked) await this.#probes.rest(250);
     const result = await this.#once(...request);
-    // A server that never speaks takes nothing of the link.
+    // A silent server uses no bandwidth, so one more retry may run at once.
     if (result.session && !result.session.serverVersion) retries.permits.resize(Math.min(++retries.limit, SLOTS.most));
     retries.permits.release();
     return result;

@@ -21,7 +21,7 @@ import { Probes } from './probes.js';
 import { STARTS_PER_TURN } from './sweeper.js';
 
 export interface ScheduleOptions extends ConnectionOptions {
-  /** Further tries after a fault that may pass. */
+  /** Further tries after a temporary error. */
   retries?: number;
   /** Probe every address of a name. */
   allAddresses?: boolean;
@@ -42,7 +42,7 @@ export interface Progress {
 
 /** Probes that may wait without a slot before the list is read no further. */
 const MAX_PARKED = 10_000;
-/** Assumed, until its first control has measured it. */
+/** The round trip of a resumed host, until a control connection measures it. */
 const RESUMED_ROUND_TRIP_MS = 1000;
 const BACKOFF_MS = { first: 500, most: 60_000 };
 
@@ -115,7 +115,7 @@ export class Scheduler {
   async *run(entries: AsyncIterable<Entry[]>): AsyncGenerator<Outcome[]> {
     const { scan, slots } = this.#probes;
     scan.onEnd(() => {
-      slots.open(); // So that the list is let go.
+      slots.open(); // This unblocks #feed, which then closes the input.
       this.#changes.notify();
     });
     // If the list cannot be read on, the probes under way still end and are reported.
@@ -205,7 +205,7 @@ export class Scheduler {
   #start(job: Job, route: Route | undefined): void {
     if (this.#probes.scan.reason) return;
     this.#unfinished++;
-    this.#persist(job, route).then((result) => this.#report(job, result?.record, route), this.#probes.crash);
+    this.#probeWithRetries(job, route).then((result) => this.#report(job, result?.record, route), this.#probes.crash);
   }
 
   #report(job: Job, record: ProbeRecord | undefined, route: Route | undefined): void {
@@ -245,8 +245,8 @@ export class Scheduler {
     };
   }
 
-  /** Tries until there is an answer, a lasting fault, or no retry left. Undefined if the job turns out to be none. */
-  async #persist(job: Job, route: Route | undefined): Promise<ProbeResult | undefined> {
+  /** Tries until there is an answer, a lasting fault, or no retry left. Returns undefined if the job is excluded, split or aborted. */
+  async #probeWithRetries(job: Job, route: Route | undefined): Promise<ProbeResult | undefined> {
     const { label, target } = job;
     const options = this.#options;
     if (target instanceof SshError) return failed(newRecord(label), target);
@@ -270,7 +270,7 @@ export class Scheduler {
 
   /**
    * Names are resolved first, since several may lead to one server, or to one that is excluded.
-   * Completes the route; or gives a failure; or null, if the job is excluded or stands for others.
+   * Returns undefined on success, a result if DNS fails, or null if the job is excluded or split by address.
    */
   async #resolve(job: Job, route: Route): Promise<ProbeResult | null | undefined> {
     const { timeout = PROBE_TIMEOUT, allAddresses, bind } = this.#options;

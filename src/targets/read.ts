@@ -142,11 +142,11 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
     if (!step || step.done) {
       if ((options.excluding || !input.stats.isFile()) && blank && count === 0) break;
       const [first] = held.flat();
+      const lastNote = notes.at(-1)?.replace(`${name}: `, '');
       const cause = first
         ? `${first.line ? `line ${first.line}, ` : ''}${quote(shownText(first), 60)}: ${(plan.read(first) as SshError).message}`
-        : notes.at(-1)?.replace(`${name}: `, '');
-      const advice = cause ?? 'it names no host, or none with an open port; --input-format names another format';
-      throw new RangeError(`${name}, read as ${title}, holds no targets: ${advice}`);
+        : `it names no host to probe${lastNote ? ` (${lastNote})` : '; --input-format names another format'}`;
+      throw new RangeError(`${name}, read as ${title}, holds no targets: ${cause}`);
     }
     held.push(step.value);
     count += step.value.length;

@@ -144,7 +144,8 @@ export function itemReader(first: unknown[], source: Source): (item: unknown) =>
   for (const path of [columns?.port, columns?.user].filter(isEmpty)) source.note(`${name} has no value at ${path}`);
   if (!columns && first.length === 1 && !sample[0]?.schema) {
     const { depth, hosts } = bestPath(first);
-    if (depth > 1 && hosts > 1) refuse('has its hosts nested');
+    const values = Object.values(sample[0] ?? {});
+    if ((depth > 1 && hosts > 1) || (values.length > 0 && values.every(isMapping))) refuse('has its hosts nested');
   }
   const keys = new Set(sample.flatMap(Object.keys));
   if (keys.has('schema')) keys.add('errorCode').add('errorPhase');

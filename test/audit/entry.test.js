@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { checkPolicy, diff, readInventory, readResults, renderReport } from '../../dist/audit.js';
 import { scan } from '../../dist/index.js';
 import { startScripted } from '../support/scripted.js';
@@ -111,4 +111,44 @@ test('a host behind a jump host stays unchecked, though a later probe reaches an
   const later = { ...db1, port: inner.port, startedAt: '2999-01-01T00:00:00.000Z' };
   const verdict = async (record) => (await checkPolicy([inner, record], { deny: ['password'] })).verdict;
   expect([await verdict(later), await verdict({ ...later, target: 'inner' })]).toEqual(['unchecked', 'pass']);
+});
+
+describe('a verdict is not passed', () => {
+  const recordOf = async (name) => ({
+    ...(await collect(readResults(saved))).find(({ target }) => target === name),
+    scan: undefined,
+  });
+  const verdict = async (records, policy = { deny: ['password'] }) => (await checkPolicy(records, policy)).verdict;
+
+  test('for all users, by an exception that names one', async () => {
+    const except = (hosts) => ({ deny: ['password'], except: [{ hosts, allow: ['password'], reason: 'uploads' }] });
+    const record = await recordOf('web1');
+    expect(await verdict([record], except(['root@web1']))).toBe('fail');
+    expect(await verdict([{ ...record, otherUsers: undefined }], except(['root@web1']))).toBe('pass');
+  });
+
+  test.each([
+    ['revoked', 'host-key-mismatch', 'fail'],
+    ['revoked', 'host-key-unknown', 'fail'],
+    ['mismatch', 'host-key-unknown', 'fail'],
+    ['unknown', 'host-key-mismatch', 'pass'],
+  ])('by a host key that is %s, if it is worse than %s', async (result, denied, expected) => {
+    const record = await recordOf('db1');
+    const checked = { ...record, hostKeyCheck: { ...record.hostKey, result, message: '' } };
+    expect(await verdict([checked], { denyFindings: [denied] })).toBe(expected);
+  });
+
+  test('by evidence that is empty', async () => {
+    const record = await recordOf('db1');
+    expect(await verdict([{ ...record, otherUsers: { ...record.otherUsers, methods: null } }])).toBe('unchecked');
+    expect(await verdict([{ ...record, triedKeys: [] }], { denyFindings: ['key-accepted'] })).toBe('unchecked');
+  });
+
+  test('because another source found no host at an address that is in doubt', async () => {
+    const [host, gone] = [await recordOf('db1'), await recordOf('gone')];
+    const doubt = { ...gone, source: '127.0.0.2', inDoubt: true };
+    const silence = (source) => ({ ...gone, source, swept: true, startedAt: '2999-01-01T00:00:00.000Z' });
+    expect(await verdict([host, doubt, silence('127.0.0.3')])).toBe('unchecked');
+    expect(await verdict([host, doubt, silence('127.0.0.2')])).toBe('pass');
+  });
 });

@@ -190,7 +190,9 @@ describe('no false comfort', () => {
     }
     expect(await sshprobe([...targets, '--deny', 'hostbased'])).toMatchObject({
       status: 0,
-      stderr: expect.stringMatching(/^sshprobe: Asked as .*\nPolicy passed: 3 passed, 0 failed, 0 unchecked\n$/),
+      stderr: expect.stringMatching(
+        /^sshprobe: 2 hosts that passed may let anyone in .*\n.*\nPolicy passed: 3 passed, 0 failed, 0 unchecked\n$/,
+      ),
     });
     expect((await sshprobe([...targets, '--deny-findings', 'password-prompt'])).status).toBe(3);
   });

@@ -104,3 +104,10 @@ test('a machine with nothing at the path is not lost, and a path that leads nowh
   );
   expect(await probes(text, 'host=r.ip.b')).toMatch(/no host at r\.ip\.b; try --columns host=r\.ip\.a/);
 });
+
+test.each([
+  ['ip,device_type\n', /holds no targets: it names no host to probe/],
+  ['{"Servers": {"1": {"Host": "db", "Port": 22}}}', /has its hosts nested; .*--columns/],
+])('%j is refused with its cause', async (text, message) => {
+  expect(await probes(text)).toMatch(message);
+});

@@ -23,8 +23,8 @@ export function withLogin(command: Command): Command {
 function withOneTarget(command: Command, timeout: string): Command {
   return command
     .argument('<target>')
-    .option('-u, --user <name>', 'if the target names none (default: root)')
-    .option('-p, --port <number>', 'if the target names none (default: 22)', count)
+    .option('-u, --user <name>', 'if the target has none (default: root)')
+    .option('-p, --port <number>', 'if the target has none (default: 22)', count)
     .option('-t, --timeout <seconds>', timeout, seconds);
 }
 

@@ -11,5 +11,5 @@ export function withNetwork(command: Command): Command {
     .option('-F, --ssh-config <file>', 'resolve aliases through this ssh_config')
     .option('--proxy <url>', 'go through socks5://[user:password@]host[:port]')
     .option('--jump <targets>', 'go through a bastion, or a comma-separated chain')
-    .option('--wait-for-server', 'for fragile servers: speak second, one request at a time');
+    .option('--wait-for-server', 'for fragile servers: wait for the version line, and do not pipeline');
 }

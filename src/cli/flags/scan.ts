@@ -56,11 +56,11 @@ export function defineAudits(program: Command, args: string[], finish: (status: 
       columns,
     )
     .option('--encoding <name>', 'of a list that is not UTF-8 or UTF-16')
-    .option('-p, --port <list>', 'for targets that name none (default: 22)', ports)
-    .option('-u, --user <list>', 'for targets that name none (default: root)', list)
-    .option('--exclude <targets>', 'leave these out; comma-separated, repeatable', list)
-    .option('--exclude-file <file>', 'leave out all that it names; repeatable', repeated)
-    .option('--shard <i/n>', 'take share I (from 0) of N', shard)
+    .option('-p, --port <list>', 'ports for targets without one (default: 22)', ports)
+    .option('-u, --user <list>', 'users for targets without one (default: root)', list)
+    .option('--exclude <targets>', 'exclude these hosts; comma-separated, repeatable', list)
+    .option('--exclude-file <file>', 'exclude the hosts in this file; repeatable', repeated)
+    .option('--shard <i/n>', 'scan shard i of n; i starts at 0', shard)
     .option('--all-addresses', 'probe every address of a name')
     .option('--list', 'print each probe; resolve nothing, connect to nothing')
     .optionsGroup('What else to ask:')
@@ -95,12 +95,12 @@ export function defineAudits(program: Command, args: string[], finish: (status: 
     .option('--answered', 'print only hosts that spoke SSH')
     .option('-v, --verbose', "each failure's cause on standard error")
     .optionsGroup('Speed:')
-    .option('-t, --timeout <seconds>', 'for one whole probe (default: 5)', seconds)
+    .option('-t, --timeout <seconds>', 'for each connection of a probe (default: 5)', seconds)
     .option('-c, --concurrency <n>', 'connections in flight, at most (default: automatic)', (text) =>
       positive(String(count(text))),
     )
     .option('--rate <n>', 'new connections a second, at most (default: 4000)', positive)
-    .option('--retries <n>', 'further tries after a fault that may pass', count)
+    .option('--retries <n>', 'retries after a temporary error', count)
     .option('--no-pacing', 'no limits for each server; this can lock you out');
   withLogin(scan).action(async (targets, flags) => {
     checkOrder(program, args, targets);
