@@ -148,7 +148,7 @@ export class Survey {
     const ports = this.#matching(PORT_HEAD).filter(
       (index) =>
         !(heads[index] === 'port' && this.#matching(/^switch|^patchpanel/).length > 0) &&
-        this.#share(index, (cell) => /^\d/.test(cell)) !== 0,
+        (/ssh/.test(heads[index] as string) || this.#share(index, (cell) => /^\p{Nd}/u.test(cell)) !== 0),
     );
     const best = (found: number[]): number =>
       found.find((index) => /ssh|ansible/.test(heads[index] as string)) ?? found[0] ?? -1;

@@ -98,7 +98,8 @@ export class Table {
     if (!column && this.#excluding && names.length > 0) return names.map((text) => ({ text }));
     if (!column) return [{ text: '', names, fault: 'the row has no host' }];
 
-    const ports = ignorePort ? [''] : number.split(/\s+/);
+    // "2 222" is one number with a separator, which is refused. It is not the ports 2 and 222.
+    const ports = ignorePort ? [''] : number.split(/(?<!^\d)\s+/);
     const entries = hostsInCell(filled(cells[column.index]), isList).flatMap((host) =>
       ports.map((each) => {
         const place = this.#own && !number ? `unix:${host}` : ignorePort ? host.replace(EMBEDDED_PORT, '$1') : host;

@@ -178,6 +178,15 @@ describe('partial results', () => {
     },
   );
 
+  test('--resume does not take a host of a block that answered and then failed for an empty address', async () => {
+    const path = tempFile('out.jsonl');
+    const args = [keys[0], `127.0.0.0/31:${await freePort()}`, '--exclude', '127.0.0.0', ...DENY, '-o', path];
+    expect((await sshprobe(args)).status).toBe(0);
+    // Such a host's record differs from an empty address's only in this field.
+    writeFileSync(path, read(path).replace(',"swept":true', ''));
+    expect((await sshprobe([...args, '--resume'])).status).toBe(3);
+  });
+
   test('--resume says how old the kept records are', async () => {
     const path = tempFile('out.jsonl');
     await sshprobe([keys[0], '-o', path]);
