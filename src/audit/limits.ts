@@ -70,6 +70,7 @@ export class Limits {
   #answered = 0;
   #withOtherUsers = 0;
   #withOtherAddresses = 0;
+  #withSecondStep = 0;
   #oldest = '';
 
   add(record: ProbeRecord, matters: Matters): void {
@@ -79,6 +80,7 @@ export class Limits {
     this.#answered++;
     if (user !== null) this.#users.add(user);
     if (source) this.#sources.add(source);
+    if (record.afterKey) this.#withSecondStep++;
     if (otherUsers) this.#withOtherUsers++;
     if (otherAddresses?.length) this.#withOtherAddresses++;
     for (const [finding, look] of Object.entries(BLIND_SPOTS)) {
@@ -95,11 +97,12 @@ export class Limits {
     const [others, all] = [this.#withOtherUsers, this.#answered];
     const where = others < all ? `, on ${others} of ${counted(all, 'host')},` : '';
     const users = `${some(this.#users)}${others > 0 ? ` and${where} a user that does not exist (${UNKNOWN_USER})` : ''}`;
+    const secondStep = this.#withSecondStep < all ? ', and the second step of a login,' : '';
     const from = this.#sources.size > 0 ? `, from ${some(this.#sources)}` : '';
     return [
       ...[...this.#blindSpots.values()].map(({ text, hosts: count }) => `${hosts(count)} ${text}.`),
       all > 0 &&
-        `Asked as ${users}${from}. A Match block for any other user or source cannot be seen. Other ports, and the second step of a login, were not checked.`,
+        `Asked as ${users}${from}. A Match block for any other user or source cannot be seen. Other ports${secondStep} were not checked.`,
       this.#withOtherAddresses > 0 &&
         `${counted(this.#withOtherAddresses, 'name has', 'names have')} other addresses, which were not probed; see \`--all-addresses\`.`,
       describeAge(this.#oldest),
