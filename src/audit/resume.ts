@@ -6,7 +6,7 @@ import type { Job } from '../targets/plan.js';
 import { probeKey } from './saved.js';
 
 /** As JSON. Most hosts agree in all but their keys, and share one copy of `common`. */
-type Kept = { common: string; own: string; position: number };
+type Kept = { common: string; own: string; position: number; marked: boolean };
 
 export class ResumeIndex {
   /** The mark of the file's last record. */
@@ -38,13 +38,16 @@ export class ResumeIndex {
       ? JSON.stringify({ address, hostKey, hostKeys, hostKeyCheck, otherAddresses, startedAt })
       : '{}';
     const key = probeKey(record, this.#byAddress);
-    if (!this.#records.get(key)?.push({ common, own, position })) this.#records.set(key, [{ common, own, position }]);
+    const kept = { common, own, position, marked: !!scan };
+    if (!this.#records.get(key)?.push(kept)) this.#records.set(key, [kept]);
   }
 
-  take({ label, target, address }: Job): ProbeRecord | undefined {
+  take({ label, target, address, swept }: Job): ProbeRecord | undefined {
     if (this.#records.size === 0) return undefined;
     const record = newRecord(label, target instanceof SshError ? undefined : target);
     const kept = this.#records.get(probeKey({ ...record, address }, this.#byAddress))?.pop();
+    // A record without a mark may be older than the field `swept`.
+    if (swept && !kept?.marked) record.swept = true;
     return kept && { ...record, ...JSON.parse(kept.common), ...JSON.parse(kept.own) };
   }
 

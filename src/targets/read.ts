@@ -145,7 +145,7 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
       const lastNote = notes.at(-1)?.replace(`${name}: `, '');
       const cause = first
         ? `${first.line ? `line ${first.line}, ` : ''}${quote(shownText(first), 60)}: ${(plan.read(first) as SshError).message}`
-        : `it names no host to probe${lastNote ? ` (${lastNote})` : '; --input-format names another format'}`;
+        : `it names no host to probe${lastNote ? ` (${lastNote})` : ', or none with an open port; --input-format names another format'}`;
       throw new RangeError(`${name}, read as ${title}, holds no targets: ${cause}`);
     }
     held.push(step.value);

@@ -108,7 +108,7 @@ test('a machine with nothing at the path is not lost, and a path that leads nowh
 test.each([
   [`ip,port\n${A},2 222\n`, /the port "2 222"/],
   [`ip,port\n${A},２２２２\n`, /the port "２２２２"/],
-  [`ip,ssh port\n${A},about 2222\n`, /the port "about"/],
+  [`ip,ssh port\n${A},x2222\n`, /the port "x2222"/],
   ['ip,device_type\n', /holds no targets: it names no host to probe/],
   ['{"Servers": {"1": {"Host": "db", "Port": 22}}}', /has its hosts nested; .*--columns/],
 ])('%j is refused with its cause', async (text, message) => {

@@ -147,8 +147,6 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   const resumed = (job: Job): ProbeRecord | undefined => {
     const record = earlier.take(job);
     if (!record) return undefined;
-    // A record without a mark may be older than the field `swept`.
-    if (job.swept && !record.scan) record.swept = true;
     // The earlier run may have tried other keys.
     const untried = keys.filter(({ fingerprint }) => !record.triedKeys?.some((key) => key.fingerprint === fingerprint));
     for (const { fingerprint, comment } of untried) record.triedKeys?.push({ fingerprint, comment, accepted: null });
