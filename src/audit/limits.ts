@@ -1,6 +1,6 @@
 // What a set of records cannot show. Every verdict, and the report, says this beside its result.
 
-import { counted, printable, quote } from '../common/text.js';
+import { abridged, counted, printable, quote } from '../common/text.js';
 import { UNKNOWN_USER } from '../probe/ask.js';
 import { answersOf } from '../probe/evidence.js';
 import type { Finding } from '../probe/findings.js';
@@ -57,10 +57,10 @@ export function describeAge(oldest: string, now = Date.now()): string | undefine
   return days >= 1 ? `The oldest record is ${counted(days, 'day')} old (${oldest.slice(0, 10)}).` : undefined;
 }
 
-function some(names: Set<string>): string {
-  const shown = [...names].slice(0, MAX_NAMES).map((name) => printable(name.slice(0, 64)));
-  return [...shown, ...(names.size > MAX_NAMES ? [`${names.size - MAX_NAMES} more`] : [])].join(', ');
-}
+const some = (names: Set<string>): string =>
+  abridged([...names], MAX_NAMES)
+    .map((name) => printable(name.slice(0, 64)))
+    .join(', ');
 
 export class Limits {
   readonly #users = new Set<string>();

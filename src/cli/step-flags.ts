@@ -39,7 +39,8 @@ function warnOfUnusedFlags(flags: StepFlags): void {
 export async function prepareSteps(flags: StepFlags, policy: Policy | undefined, isReport: boolean) {
   const { tryKey = [], login, identity = [], knownHosts, user } = flags;
   warnOfUnusedFlags(flags);
-  const keys = tryKey.flatMap((path) => readAuthorizedKeys(nodeCrypto, readText(path), path));
+  const files = tryKey.map((path) => ({ path, text: readText(path) }));
+  const keys = files.flatMap(({ path, text }) => readAuthorizedKeys(nodeCrypto, text, path));
   const hostKey = pinsTargets(flags) ? flags.hostKey : undefined;
   const platform = {
     crypto: nodeCrypto,
@@ -52,7 +53,7 @@ export async function prepareSteps(flags: StepFlags, policy: Policy | undefined,
     ...flags,
     otherUsers,
     groupExchange: policy?.denies('weak-dh-group'),
-    tryKeys: tryKey.map(readText),
+    tryKeys: files.map(({ text }) => text),
   };
   return { steps: stepsFor(nodeCrypto, options, access), keys };
 }

@@ -20,6 +20,10 @@ export const number = (n: number): string => String(Math.round(n)).replace(/\B(?
 
 export const counted = (n: number, one: string, many = `${one}s`): string => `${number(n)} ${n === 1 ? one : many}`;
 
+/** The first items of a list, and then how many more there are. */
+export const abridged = (items: readonly string[], limit: number): string[] =>
+  items.length > limit ? [...items.slice(0, limit), `${items.length - limit} more`] : [...items];
+
 export function duration(ms: number): string {
   const seconds = Math.round(ms / 1000);
   if (seconds < 60) return `${seconds < 10 ? (ms / 1000).toFixed(1) : seconds} s`;

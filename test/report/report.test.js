@@ -1,6 +1,6 @@
 // The report, as the command writes it and as Chromium shows it.
 
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -8,7 +8,7 @@ import { startEmbedded } from '../../examples/servers.js';
 import { openBrowser } from '../support/browser.js';
 import { describeWith } from '../support/needs.js';
 import { hostKey, startScripted } from '../support/scripted.js';
-import { execute, freePort, later, ROOT, sshprobe, tempDir } from '../support/system.js';
+import { execute, freePort, later, ROOT, sshprobe, tempDir, tempFile } from '../support/system.js';
 
 const SAVED = join(ROOT, 'test/recordings/schema-1.jsonl');
 const EVIL = `"'></script></td><script>alert(1)</script><img src=x onerror=alert(1)>`;
@@ -16,12 +16,7 @@ const read = (path) => readFileSync(path, 'utf8');
 const titleOf = (page) => /<title>SSH audit: (.*)<\/title>/.exec(page)[1];
 const rowsOf = (page) => page.match(/<tr data-/g)?.length ?? 0;
 
-function file(name, content) {
-  const path = join(tempDir(), name);
-  if (content !== undefined) writeFileSync(path, content);
-  return path;
-}
-const saved = (records) => file('saved.jsonl', records.map((record) => `${JSON.stringify(record)}\n`).join(''));
+const saved = (records) => tempFile('saved.jsonl', records.map((record) => `${JSON.stringify(record)}\n`).join(''));
 
 let [inventory, closed, targets, records] = [];
 const VERDICT = 'Of 6 hosts, 2 take passwords, 1 lets anyone in, 1 may take passwords and 1 could not be checked.';
@@ -43,7 +38,7 @@ beforeAll(async () => {
   const hosts = Object.entries(targets).map(
     ([name, at]) => `${name} ansible_host=${at.replace(':', ' ansible_port=')}`,
   );
-  inventory = file('hosts.ini', ['[all]', ...hosts].join('\n'));
+  inventory = tempFile('hosts.ini', ['[all]', ...hosts].join('\n'));
   records = (await sshprobe(['-f', inventory, '--format', 'jsonl'])).lines.map((line) => JSON.parse(line));
 });
 
@@ -52,7 +47,7 @@ const recordOf = (name) => ({ ...records.find(({ target }) => target === name), 
 
 describe('the command', () => {
   test('writes one verdict from a scan, to a file or a pipe, and from its saved shards', async () => {
-    const path = file('report.HTML');
+    const path = tempFile('report.HTML');
     await sshprobe(['-f', inventory, '-o', path]);
     const pages = [
       read(path),
@@ -71,7 +66,7 @@ describe('the command', () => {
 
   test('counts the silent addresses of a block, also from a saved file', async () => {
     const args = [targets.db, closed.replace(':', '/31:'), '--exclude', '127.0.0.0', '-u', 'a,b'];
-    const [path, elsewhere] = [file('out.jsonl'), { ...recordOf('gone'), swept: true }];
+    const [path, elsewhere] = [tempFile('out.jsonl'), { ...recordOf('gone'), swept: true }];
     await sshprobe([...args, '-o', path]);
     const others = saved(['10.0.0.1', '10.0.0.10', '10.0.1.1', '2001:db8::a'].map((host) => ({ ...elsewhere, host })));
     const { stdout } = await sshprobe(['report', path, others]);
@@ -129,7 +124,7 @@ describe('the command', () => {
 
   test.each([
     ['a missing file', () => ['/no/such.jsonl'], 'cannot read /no/such.jsonl'],
-    ['an empty file', () => [file('empty.jsonl', '')], 'no record in'],
+    ['an empty file', () => [tempFile('empty.jsonl', '')], 'no record in'],
     ['a list of hosts', () => [SAVED, inventory], 'hosts.ini:1: not a record'],
     [
       'a damaged record',
@@ -137,7 +132,7 @@ describe('the command', () => {
       `saved.jsonl:1: the record's "offered"`,
     ],
   ])('refuses %s, and leaves the output as it was', async (_, inputs, message) => {
-    const path = file('report.html', 'precious');
+    const path = tempFile('report.html', 'precious');
     expect(await sshprobe(['report', ...inputs(), '-o', path])).toMatchObject({
       status: 2,
       stderr: expect.stringContaining(message),
@@ -147,13 +142,13 @@ describe('the command', () => {
 
   test('tells of a file that was cut off, and gives times in UTC', async () => {
     const whole = JSON.stringify({ ...recordOf('db'), startedAt: '2026-01-02T08:30:00+05:30' });
-    const { stdout, stderr } = await sshprobe(['report', file('cut.jsonl', `${whole}\n${whole.slice(0, 50)}`)]);
+    const { stdout, stderr } = await sshprobe(['report', tempFile('cut.jsonl', `${whole}\n${whole.slice(0, 50)}`)]);
     expect(stdout).toMatch(/2026-01-02 03:00 UTC.*The scan .* did not finish/s);
     expect(stderr).toContain('cut.jsonl:2: ignoring a record that was cut off');
   });
 
   test('does not write over results', async () => {
-    const [results, unnamed] = [saved(records), file('results', read(SAVED))];
+    const [results, unnamed] = [saved(records), tempFile('results', read(SAVED))];
     expect((await sshprobe(['report', '-o', results, SAVED])).status).toBe(2);
     expect((await sshprobe(['report', '-o', unnamed, unnamed])).status).toBe(2);
     expect([read(results)[0], read(unnamed)[0]]).toEqual(['{', '{']);
@@ -178,7 +173,7 @@ describeWith(['runtimes', 'chromium'], 'the page', () => {
 
   /** It must load nothing, and raise nothing. */
   async function open(shown = records, settings = {}) {
-    const path = file('report.html');
+    const path = tempFile('report.html');
     expect((await sshprobe(['report', saved(shown), '-o', path])).stderr).toBe('');
     const page = await browser.newPage({ offline: true, ...settings });
     const events = [];

@@ -9,7 +9,7 @@ import { ResumeIndex } from '../../audit/resume.js';
 import { formatTarget, type Target } from '../../client/target.js';
 import { SshError } from '../../common/error.js';
 import { toPlain } from '../../common/spans.js';
-import { printable, quote } from '../../common/text.js';
+import { abridged, printable, quote } from '../../common/text.js';
 import type { ProbeRecord, ScanEnd, ScanMark } from '../../probe/record.js';
 import { FORMATS, type Format } from '../../report/formats.js';
 import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
@@ -88,8 +88,8 @@ async function listProbes(plan: Plan, batches: AsyncIterable<Entry[]>, flags: Sc
 }
 
 function unmatchedExclusions({ exclusions: { unmatched } }: Plan): string[] {
-  const names = unmatched.slice(0, 10).map((text) => quote(text, 80));
-  if (unmatched.length > 10) names.push(`${unmatched.length - 10} more`);
+  const quoted = unmatched.map((text) => quote(text, 80));
+  const names = abridged(quoted, 10);
   return names.length > 0 ? [`No target matched the exclusion of ${names.join(', ')}.`] : [];
 }
 

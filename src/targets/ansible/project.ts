@@ -3,7 +3,7 @@
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf } from '../../common/error.js';
-import { counted, printable } from '../../common/text.js';
+import { abridged, counted, printable } from '../../common/text.js';
 import { SshConfig } from '../../openssh/ssh-config.js';
 import { aliasEntries } from '../aliases.js';
 import { type Entry, oneHost, type Source } from '../entry.js';
@@ -13,8 +13,7 @@ import { type Host, type Inventory, OPAQUE, type Variables } from './inventory.j
 
 export type ProjectSource = Pick<Source, 'name' | 'path' | 'note' | 'user' | 'port' | 'excluding'>;
 
-const some = (names: string[]): string =>
-  printable([...names.slice(0, 12), ...(names.length > 12 ? [`${names.length - 12} more`] : [])].join(', '));
+const some = (names: string[]): string => printable(abridged(names, 12).join(', '));
 
 export class Project {
   readonly files = new ProjectFiles();
