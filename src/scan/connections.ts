@@ -94,7 +94,8 @@ export class Connections {
       if (!result.fault || answered?.()) return best;
 
       const wasHeld = result.fault.code === 'closed' && (result.heldMs ?? 0) > LONG_HOLD_MS;
-      const lossy = crowded || dialler.sockets.used > SAFE_CONCURRENCY || !!sweeper?.sweep.summary.loss;
+      // A sweep may have measured no loss yet, since a host cannot be a control while its own handshake hangs.
+      const lossy = crowded || dialler.sockets.used > SAFE_CONCURRENCY || !!sweeper?.sweep.summary.passes;
       if (!wasHeld && !(result.fault.code === 'timeout' && lossy)) return best;
       if (route.reached === undefined) {
         // A timeout under load may be a firewall's rate limit. The sweep checks such a host again.
@@ -114,8 +115,10 @@ export class Connections {
   async #retry(...request: Parameters<Connections['connect']>): Promise<Result> {
     const retries = this.#retries;
     retries.count++;
+    // No try is spent on a path that is down.
+    const failedAt = performance.now();
+    while (this.sweeper?.running && this.sweeper.sweep.workedAt < failedAt) await this.#probes.rest(250);
     await retries.permits.acquire();
-    while (this.sweeper?.running && this.sweeper.sweep.blocked) await this.#probes.rest(250);
     const result = await this.#once(...request);
     // A silent server uses no bandwidth, so one more retry may run at once.
     if (result.session && !result.session.serverVersion) retries.permits.resize(Math.min(++retries.limit, SLOTS.most));

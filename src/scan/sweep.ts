@@ -82,8 +82,10 @@ function waitIn({ slowest }: Subnet<unknown>, pass: number): number {
 
 export class Sweep<T> {
   readonly hosts = new Controls<T>();
+  /** When the path last worked: the start of the latest control that was answered. */
+  workedAt = -Infinity;
   /** The path has failed, and no control has been answered since. */
-  blocked = false;
+  #blocked = false;
   readonly #options: SweepOptions<T>;
   readonly #open = new Map<string, Subnet<T>>();
   /** Taken from its end. The second pass joins it without a pause. */
@@ -139,7 +141,7 @@ export class Sweep<T> {
     if (now < this.#pausedUntil) return undefined;
     this.#gaveUp ||= now - this.#stuckSince > GIVE_UP_MS;
     if (this.#queue.length === 0 && this.#second.length > 0) [this.#queue, this.#second] = [this.#second.reverse(), []];
-    const address = this.blocked || this.#gaveUp ? undefined : this.#queue.at(-1);
+    const address = this.#blocked || this.#gaveUp ? undefined : this.#queue.at(-1);
     const attempt = address
       ? (this.#untilControl <= 0 && this.#control(now, address.pass)) || this.#try(now, address)
       : this.#whenIdle(now);
@@ -212,7 +214,7 @@ export class Sweep<T> {
   /** With nothing to try, a control confirms the last tries. After that the pass is over. */
   #whenIdle(now: number): Control<T> | undefined {
     if (this.#inFlight > 0) return undefined;
-    if ((this.blocked || this.#tries.size > 0) && !this.#gaveUp) return this.#control(now, undefined);
+    if ((this.#blocked || this.#tries.size > 0) && !this.#gaveUp) return this.#control(now, undefined);
     this.#endPass();
     return undefined;
   }
@@ -235,6 +237,7 @@ export class Sweep<T> {
 
   #endControl({ host, answer, at }: Control<T>, now: number): void {
     if (answer === 'open') host.roundTrip = Math.min(host.roundTrip, now - at);
+    if (answer === 'open' || answer === 'refused') this.workedAt = Math.max(this.workedAt, at);
     if (answer !== 'unsent') this.#totals.controls++;
     if (answer === 'silent') {
       this.#totals.lost++;
@@ -249,8 +252,8 @@ export class Sweep<T> {
   #weigh(control: Control<T>): void {
     const isLost = ({ answer }: Control<T>): boolean => answer === 'silent';
     const alone = control.pass === undefined;
-    if (this.blocked && isLost(control)) return;
-    this.blocked = false;
+    if (this.#blocked && isLost(control)) return;
+    this.#blocked = false;
     if (!alone) this.#options.rate.note(control.level, isLost(control));
     const window = this.#window;
     window.push(control);
@@ -262,7 +265,7 @@ export class Sweep<T> {
     }
     this.#count(window.slice(0, window.findIndex(isLost)));
     this.#options.rate.lower(control.level, STEPS.failed);
-    [this.blocked, this.#window, this.#controls] = [true, [], []];
+    [this.#blocked, this.#window, this.#controls] = [true, [], []];
     for (const sent of this.#tries) {
       sent.putBack = sent.lastSyn > this.#confirmedUntil;
       if (sent.putBack && sent.answer) this.#endTry(sent, 0);

@@ -8,15 +8,16 @@ import { describeWith } from '../support/needs.js';
 import { BIN, execute, ROOT } from '../support/system.js';
 
 const PORT = 2022;
-const SERVER = `const { startScripted } = await import('${pathToFileURL(join(ROOT, 'test/support/scripted.js'))}');
-  await startScripted({}, { host: '0.0.0.0', port: ${PORT} });
+const server = (script) => `
+  const { startScripted } = await import('${pathToFileURL(join(ROOT, 'test/support/scripted.js'))}');
+  await startScripted(${script}, { host: '0.0.0.0', port: ${PORT} });
   console.log('listening');`;
 const first = (count) => Array.from({ length: count }, (_, n) => farAddress(n));
 
 /** Gives the targets that answered. `setUp` is a shell command that runs on the near side first. */
-async function scanAcross(settings, args, { input, setUp = ':' } = {}) {
+async function scanAcross(settings, args, { input, setUp = ':', script = '{}' } = {}) {
   const link = await startLink(settings);
-  await link.serve([process.execPath, '--input-type=module', '-e', SERVER], /listening/);
+  await link.serve([process.execPath, '--input-type=module', '-e', server(script)], /listening/);
   const scan = [process.execPath, BIN, '--format', 'table', '-p', PORT, ...args];
   const [command, ...rest] = link.near('sh', '-ec', `${setUp}; exec "$@"`, 'sh', ...scan);
   const { lines, stderr } = await execute(command, rest, { input });
@@ -43,6 +44,20 @@ describeWith('namespaces', 'across a real link', () => {
   test.concurrent('every host is found though the link is down for a while', async ({ expect }) => {
     const live = scatter(2048, 10);
     expect((await scanAcross({ live, outage: [0.3, 6] }, ['127.8.0.0/21'])).found).toEqual(live.toSorted());
+  }, 300_000);
+
+  test.concurrent('an outage that cuts the handshakes of the only hosts loses none of them', async ({ expect }) => {
+    const live = first(2);
+    // The first two handshakes are still under way when the link goes down.
+    const script = '((left) => ({ beforeVersion: () => left-- > 0 && new Promise(() => {}) }))(2)';
+    const { found } = await scanAcross({ live, outage: [3, 25] }, ['127.8.0.0/29'], { script });
+    expect(found).toEqual(live);
+  }, 300_000);
+
+  test.concurrent('a sweep ends though more hosts hang than -c allows at once', async ({ expect }) => {
+    const script = '{ beforeVersion: () => new Promise(() => {}) }';
+    const { summary } = await scanAcross({ live: first(200) }, ['127.8.0.0/24', '-c', '40', '-t', '1'], { script });
+    expect(summary).toMatch(/256 probes.* 0 addresses in doubt/);
   }, 300_000);
 
   test('our own handshakes do not time hosts out on a narrow link', async ({ expect }) => {
