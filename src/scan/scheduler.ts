@@ -147,10 +147,18 @@ export class Scheduler {
   async #feed(batches: AsyncIterable<Entry[]>): Promise<void> {
     const probes = this.#probes;
     let [seen, started] = [0, 0];
+    // An excluded name may be an inventory's label, which has no address.
+    const lookup = (name: string): Promise<string[]> => {
+      const scope = probes.scope(0);
+      const addresses = scope.guard(() => resolveHost(name, this.#options, scope));
+      return addresses.catch(() => []).finally(() => probes.end(scope));
+    };
     /** The jobs of the last swept address: one for each user. */
     let same: { place: string; jobs: Job[] } | undefined;
     for await (const entries of batches) {
       for (const entry of entries) {
+        const resolving = !this.#routed && this.#plan.resolveExclusions(entry, lookup);
+        if (resolving) await resolving;
         for (const job of this.#plan.jobs(entry)) {
           if (++seen % 4096 === 0) await new Promise(setImmediate);
           if (probes.scan.reason) return;

@@ -31,7 +31,10 @@ export function hostKey({ host, port, span }: Pattern): string {
 }
 
 /** `origin` is what the user wrote. Several rules share one where a host has several names. */
-type Rule = Pattern & { origin: string };
+type Rule = Pattern & { origin: string; resolved?: true };
+
+/** Gives no address for a name that it cannot resolve. */
+export type Lookup = (name: string) => Promise<string[]>;
 
 export class HostSet {
   /** Single hosts are looked up by name, since a file may hold thousands. */
@@ -46,10 +49,23 @@ export class HostSet {
 
   /** A pattern with a port or a user matches only that port or user. */
   add(pattern: Pattern, origin = ''): void {
-    const rule = { ...pattern, origin };
+    this.#insert({ ...pattern, origin });
+    this.unmatched.add(origin);
+  }
+
+  #insert(rule: Rule): void {
     if (rule.span) this.#spans.push(rule);
     else if (!this.#hosts.get(hostKey(rule))?.push(rule)) this.#hosts.set(hostKey(rule), [rule]);
-    this.unmatched.add(origin);
+  }
+
+  /** Adds the addresses of each host that was given by name alone. */
+  async resolve(lookup: Lookup): Promise<void> {
+    const rules = [...this.#hosts.values()].flat().filter(({ port }) => port !== null);
+    const addressed = new Set(rules.filter(({ host }) => isAddress(host)).map(({ origin }) => origin));
+    const resolve = async (rule: Rule): Promise<void> => {
+      for (const host of await lookup(rule.host)) this.#insert({ ...rule, host, resolved: true });
+    };
+    await Promise.all(rules.filter(({ origin }) => !addressed.has(origin)).map(resolve));
   }
 
   #rulesFor(pattern: Pattern): Rule[] {
@@ -59,10 +75,12 @@ export class HostSet {
     return spans.concat(this.#hosts.get(hostKey(pattern)) ?? []);
   }
 
-  has(target: Target): boolean {
+  /** A resolved address matches only `inBlock`. A target that is named may be another host behind the same address. */
+  has(target: Target, inBlock = false): boolean {
     if (this.isEmpty) return false;
     const rules = this.#rulesFor(target).filter(
-      ({ port = target.port, user = target.user }) => port === target.port && user === target.user,
+      ({ port = target.port, user = target.user, resolved }) =>
+        port === target.port && user === target.user && (inBlock || !resolved),
     );
     for (const { origin } of rules) this.unmatched.delete(origin);
     return rules.length > 0;

@@ -14,7 +14,7 @@ import { messageOf, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
 import { addressesOf } from './addresses.js';
 import { type Entry, shownText } from './entry.js';
-import { HostSet, hostIn, hostKey, type Pattern, parsePattern } from './host-set.js';
+import { HostSet, hostIn, hostKey, type Lookup, type Pattern, parsePattern } from './host-set.js';
 import { type Shard, Shards } from './shards.js';
 
 export interface PlanOptions {
@@ -54,6 +54,7 @@ export class Plan {
   readonly #ports: readonly number[];
   readonly #excluded = new HostSet();
   #excludedCount = 0;
+  #namesResolved = false;
   readonly #shards: Shards | undefined;
   readonly #shardCount: number;
 
@@ -79,6 +80,13 @@ export class Plan {
     } catch (error) {
       return messageOf(error);
     }
+  }
+
+  /** A block has no names, so the excluded names are resolved before the jobs of the first block are read. */
+  resolveExclusions(entry: Entry, lookup: Lookup): Promise<void> | undefined {
+    if (this.#namesResolved || this.#excluded.isEmpty || !(this.read(entry) as Pattern).span) return undefined;
+    this.#namesResolved = true;
+    return this.#excluded.resolve(lookup);
   }
 
   /** Equal for two entries that stand for the same probes. Undefined for one that stands for none. */
@@ -119,8 +127,8 @@ export class Plan {
   *jobs(entry: Entry): Generator<Job | undefined> {
     const pattern = this.read(entry);
     const names = this.#excluded.isEmpty ? [] : namesOf(entry);
-    const isExcluded = (target: Target, hosts: string[]): boolean =>
-      hosts.filter((host) => this.#excluded.has({ ...target, host })).length > 0;
+    const isExcluded = (target: Target, hosts: string[], inBlock = false): boolean =>
+      hosts.filter((host) => this.#excluded.has({ ...target, host }, inBlock)).length > 0;
     if (pattern instanceof SshError) {
       const label = shownText(entry);
       if (this.#takes(label, isExcluded({ user: DEFAULT_USER, host: '', port: DEFAULT_PORT }, names)))
@@ -136,7 +144,7 @@ export class Plan {
       for (const port of ports) {
         for (const user of users) {
           const target = { user, host, port };
-          const excluded = !this.#excluded.isEmpty && isExcluded(target, [host, ...names]);
+          const excluded = !this.#excluded.isEmpty && isExcluded(target, [host, ...names], !!span);
           if (!this.#takes(`${host} ${port}`, excluded, user)) yield undefined;
           else
             yield {

@@ -75,6 +75,13 @@ describeWith('namespaces', 'across a real link', () => {
     expect(summary).toMatch(/Failures (dns 1, refused 1|refused 1, dns 1)/);
   });
 
+  test('a host that is excluded by name is left out of a block, and only of that', async ({ expect }) => {
+    const args = ['127.8.0.0/30', 'host2', '--exclude', 'host1,host2.far.test,label,host3:22'];
+    const { found, summary } = await scanAcross({ live: first(4) }, args);
+    expect(found).toEqual(['127.8.0.0', '127.8.0.3', 'host2']);
+    expect(summary).toMatch(/No target matched the exclusion of "label", "host3:22"\..* 2 targets were excluded/);
+  });
+
   test.for([
     ['file descriptors', 'ulimit -n 64', []],
     [
