@@ -102,6 +102,7 @@ export class SavedScans {
     }
 
     if (this.emptyFiles.length > emptyShards) gaps.push(`There is no record in ${this.emptyFiles.join(', ')}.`);
+    else for (const name of this.emptyFiles) notes.push(`${name} is empty, and is taken for a shard with no target.`);
     if (this.#unmarked > 0)
       notes.push(
         `${counted(this.#unmarked, 'record is', 'records are')} of unknown completeness: nothing shows whether their scan finished.`,

@@ -4,7 +4,7 @@ import { type Answer, answersOf, type StepName } from '../probe/evidence.js';
 import { FINDINGS, type Finding, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { Exception, type ExceptionOptions } from './exception.js';
-import { checkFinding, checkMethod, nameList } from './names.js';
+import { checkFinding, checkMethod, nameList, REGISTERED_METHODS } from './names.js';
 
 export interface PolicyOptions {
   /** Only these methods may be offered. */
@@ -122,6 +122,10 @@ export class Policy {
         const required = this.#findings.includes(name) || (name === 'password-prompt' && prompts);
         doubts.push(failure ?? (required ? `${name} needs ${needs ? STEPS[needs].flag : 'a new scan'}` : undefined));
       }
+    }
+    for (const { finding: name } of record.unconfirmed ?? []) {
+      const matters = this.denies(name) || (REGISTERED_METHODS.includes(name) && this.forbids(name));
+      if (matters && !excepted(name, false)) doubts.push(`an earlier scan found ${name} where the latest did not look`);
     }
     if (violations.size > 0) return { verdict: 'fail', reasons: [...violations.values()] };
     const reasons = record.error ? [record.error.code] : [...new Set(doubts.flatMap((doubt) => doubt ?? []))];

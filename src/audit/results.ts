@@ -1,5 +1,6 @@
 // The records of one or more scans, with only the latest of each probe.
 
+import { isFinding, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { type Coverage, SavedScans } from './coverage.js';
 import { probeKey } from './saved.js';
@@ -19,6 +20,16 @@ function replaces(later: ProbeRecord, earlier: ProbeRecord): boolean {
   if (earlier.error?.phase === 'target' && earlier.target !== later.target) return false;
   // Each address of a name is a host of its own. A name that did not resolve has none.
   return (!earlier.address || earlier.address === later.address) && !later.inDoubt && follows(later, earlier);
+}
+
+/** A later scan with fewer options, or with other keys, does not show that an earlier finding is gone. */
+function noteUnconfirmed(later: ProbeRecord, earlier: ProbeRecord): void {
+  const found = earlier.findings.filter(isFinding).flatMap((finding) => {
+    const showing = Object.entries(RULES[finding].check(earlier)).filter(([, shown]) => shown?.length);
+    return showing.map(([place]) => ({ finding, place }));
+  });
+  for (const each of [...found, ...(earlier.unconfirmed ?? [])])
+    if (!RULES[each.finding].check(later)[each.place]) later.unconfirmed = [...(later.unconfirmed ?? []), each];
 }
 
 /** An address as its prefix and one bit, so that the silence of a whole /8 takes little memory. */
@@ -59,9 +70,13 @@ export class Results {
     }
     const lists = JSON.stringify(given.offered);
     if (!this.#offers.has(lists)) this.#offers.set(lists, given.offered);
-    const record = { ...given, offered: this.#offers.get(lists) ?? null, banner: null, preamble: [], extensions: null };
+    const { unconfirmed, ...saved } = given;
+    const record = { ...saved, offered: this.#offers.get(lists) ?? null, banner: null, preamble: [], extensions: null };
     const kept = others.filter((other) => !replaces(record, other));
-    if (!kept.some((other) => replaces(other, record))) kept.push(record);
+    for (const other of others) if (!kept.includes(other)) noteUnconfirmed(record, other);
+    const later = kept.find((other) => replaces(other, record));
+    if (later) noteUnconfirmed(later, record);
+    else kept.push(record);
     this.replaced += others.length + 1 - kept.length;
     this.#probes.set(key, kept);
   }

@@ -47,7 +47,7 @@ export class ScanLog {
   readonly #options: LogOptions;
   readonly #judge: Judge | undefined;
   readonly #messages: Text[] = [];
-  readonly #resumed = { oldest: '', keyless: 0 };
+  readonly #resumed = { oldest: '', keyless: 0, withAccess: 0 };
   #inDoubt = 0;
 
   constructor(options: LogOptions) {
@@ -60,6 +60,7 @@ export class ScanLog {
   recall(record: ProbeRecord): void {
     const resumed = this.#resumed;
     if (this.#options.allKeys && record.hostKey && !record.hostKeys) resumed.keyless++;
+    if (record.afterKey || record.hostKeyCheck) resumed.withAccess++;
     if (record.startedAt && (!resumed.oldest || record.startedAt < resumed.oldest)) resumed.oldest = record.startedAt;
     this.summary.add(record, true);
     this.#check(record, false);
@@ -113,7 +114,7 @@ export class ScanLog {
 
   /** Prints the summary and the policy's verdict, and returns the exit status. */
   async finish(withSummary: boolean, coverage: Coverage, warnings: string[], slowdowns: string[]): Promise<number> {
-    const { oldest, keyless } = this.#resumed;
+    const { oldest, keyless, withAccess } = this.#resumed;
     const verdict = this.#judge?.verdict(coverage);
     const notes = [
       ...warnings,
@@ -121,6 +122,8 @@ export class ScanLog {
         `Hosts may have been missed at ${counted(this.#inDoubt, 'address', 'addresses')}, because the network or this machine failed. --resume tries them again.`,
       keyless > 0 &&
         `${counted(keyless, 'resumed record lacks', 'resumed records lack')} the evidence of --all-keys. Scan without --resume to get it.`,
+      withAccess > 0 &&
+        `${counted(withAccess, 'resumed record was', 'resumed records were')} checked with the earlier run's keys and known_hosts, and not again.`,
       ...(verdict ? [] : [describeAge(oldest), ...(withSummary || this.#inDoubt > 0 ? coverage.notes : [])]),
     ];
     sumUpWarnings();

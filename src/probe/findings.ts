@@ -125,7 +125,7 @@ const TABLE = {
       return {
         fixed: offered?.kex.filter(weak.isGroup1),
         smallest: known ? small(smallestGroupBits) : undefined,
-        ...(negotiated?.groupBits && { negotiated: small(negotiated.groupBits) }),
+        ...((known || negotiated?.groupBits) && { negotiated: small(negotiated?.groupBits) }),
       };
     },
   },

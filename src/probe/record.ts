@@ -29,6 +29,8 @@ export interface ProbeRecord extends Evidence {
   inDoubt?: true;
   /** @internal The plain keys that the host proved, for the known-hosts format. */
   publicKeys?: string[];
+  /** @internal What the records that this one replaced had found, in places where this probe did not look. */
+  unconfirmed?: { finding: Finding; place: string }[];
   /** Only in the command's output. */
   scan?: ScanMark;
 }

@@ -42,6 +42,23 @@ describeWith('openssh', 'other users', () => {
     );
   });
 
+  test('a later scan that asks no other user does not clear what an earlier one found there', async () => {
+    const { target } = await startOpenSsh(['KbdInteractiveAuthentication no'], {
+      match: ['Match User root', 'PasswordAuthentication no'],
+    });
+    const paths = ['a', 'b', 'c', 'd'].map((name) => tempFile(`${name}.jsonl`));
+    await sshprobe([target, '--other-users', '-o', paths[0]]);
+    for (const path of paths.slice(1, 3)) await sshprobe([target, '-o', path]);
+    const unchecked = ends(3, /an earlier scan found password where the latest did not look/);
+    expect(await report(paths.slice(0, 3), ...DENY)).toMatchObject(unchecked);
+    expect(await report([paths[1], paths[0]], '--allow', 'publickey')).toMatchObject(unchecked);
+    expect((await report(paths.slice(0, 2), '--deny', 'hostbased')).status).toBe(0);
+
+    const [record] = recordsIn(read(paths[2]));
+    writeFileSync(paths[3], JSON.stringify({ ...record, otherUsers: { user: 'x', methods: ['publickey'] } }));
+    expect((await report(paths, ...DENY)).status).toBe(0);
+  });
+
   test("-u is asked beside the inventory's user", async () => {
     const { target } = await startOpenSsh(KEYS_ONLY, { match: ['Match User daemon', 'PasswordAuthentication yes'] });
     const { status, lines } = await sshprobe([`root@${target}`, '-u', 'daemon', ...DENY]);

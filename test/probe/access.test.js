@@ -73,6 +73,15 @@ describeWith('openssh', '--try-key', () => {
     expect((await sshprobe([...args, `${keys[2].path}.pub`])).status).toBe(3);
   });
 
+  test('a later scan for another key does not clear a key that was accepted', async () => {
+    const { login } = await startOpenSsh([], { authorized: [keys[2]] });
+    const paths = [tempFile('a.jsonl'), tempFile('b.jsonl')];
+    await sshprobe([login, '--try-key', `${keys[2].path}.pub`, '-o', paths[0]]);
+    await sshprobe([login, '--try-key', `${keys[0].path}.pub`, '-o', paths[1]]);
+    const { status, stderr } = await sshprobe(['report', ...paths, '--deny-findings', 'key-accepted']);
+    expect([status, stderr]).toEqual([3, expect.stringContaining('an earlier scan found key-accepted')]);
+  });
+
   test('the yes of a server that accepts every key is unknown', async () => {
     const answer = async (peer) => {
       for (let request = peer.received.at(-1); ; request = await peer.expect(50)) {
@@ -242,6 +251,13 @@ describeWith('openssh', '--check-host-keys', () => {
       result === 'known' ? [[], 0] : [[`host-key-${result}`], 1],
     );
     expect(await sshTrusts(file)).toBe(result === 'known');
+  });
+
+  test('a resumed scan says that kept records were not compared with its known_hosts', async () => {
+    const args = [server.target, '-o', tempFile('out.jsonl'), '--resume', '--check-host-keys', '--known-hosts'];
+    await sshprobe([...args, tempFile('known_hosts', `${name} ${own[0].line}\n`)]);
+    const { stderr } = await sshprobe([...args, tempFile('known_hosts', `${name} ${stranger.line}\n`)]);
+    expect(stderr).toContain("1 resumed record was checked with the earlier run's keys and known_hosts");
   });
 
   test('knows a host that proves its Ed25519 key, where ssh stops at an unknown certificate of another key', async () => {

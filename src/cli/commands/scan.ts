@@ -1,6 +1,5 @@
 // The scan command. Whatever can be wrong with the command line is found before the output file is touched.
 
-import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { extname } from 'node:path';
 import { coverageOfRun } from '../../audit/coverage.js';
@@ -10,7 +9,7 @@ import { formatTarget, type Target } from '../../client/target.js';
 import { SshError } from '../../common/error.js';
 import { toPlain } from '../../common/spans.js';
 import { abridged, printable, quote } from '../../common/text.js';
-import type { ProbeRecord, ScanEnd, ScanMark } from '../../probe/record.js';
+import type { ProbeRecord, ScanEnd } from '../../probe/record.js';
 import { FORMATS, type Format } from '../../report/formats.js';
 import { type ScheduleOptions, Scheduler } from '../../scan/scheduler.js';
 import type { Entry } from '../../targets/entry.js';
@@ -93,13 +92,6 @@ function unmatchedExclusions({ exclusions: { unmatched } }: Plan): string[] {
   return names.length > 0 ? [`No target matched the exclusion of ${names.join(', ')}.`] : [];
 }
 
-/** A resumed scan goes on with the marks of its file, unless it is another shard. */
-function firstMark({ shard, answered }: ScanFlags, last: ScanMark | undefined): ScanMark {
-  const continues = last && JSON.stringify(last.shard) === JSON.stringify(shard);
-  const [id, index] = continues ? [last.id, last.index + 1] : [randomBytes(6).toString('hex'), 0];
-  return { id, index, shard, filtered: answered || undefined };
-}
-
 /** The page of an unfinished scan must not replace an earlier, whole report. */
 function pageWriter(path: string): (parts: Iterable<string>, finished: boolean) => void {
   const write = preparePage(path);
@@ -127,12 +119,12 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
 
   const { steps, keys } = await prepareSteps(flags, policy, name === 'html');
   const format = await formatOf(name, flags, policy);
-  const earlier = new ResumeIndex(flags.allAddresses ?? false);
+  const earlier = new ResumeIndex(flags.allAddresses ?? false, keys);
   const torn = resume && (await readEarlier(path as string, (record) => earlier.add(record)));
   const summed = process.stderr.isTTY || name === 'table';
   // The report counts the hosts that it does not list.
   const answered = flags.answered && name !== 'html';
-  const mark = firstMark({ ...flags, answered }, earlier.last);
+  const mark = { ...earlier.nextMark(shard), filtered: answered || undefined };
   const visible = name === 'table' && path === undefined;
   const log = new ScanLog({
     ...flags,
@@ -146,11 +138,7 @@ export async function scanCommand(targets: string[], flags: ScanFlags): Promise<
   });
   const resumed = (job: Job): ProbeRecord | undefined => {
     const record = earlier.take(job);
-    if (!record) return undefined;
-    // The earlier run may have tried other keys.
-    const untried = keys.filter(({ fingerprint }) => !record.triedKeys?.some((key) => key.fingerprint === fingerprint));
-    for (const { fingerprint, comment } of untried) record.triedKeys?.push({ fingerprint, comment, accepted: null });
-    log.recall(record);
+    if (record) log.recall(record);
     return record;
   };
 
