@@ -133,9 +133,11 @@ export class SshConfig {
     }
   }
 
-  /** `user` is one that the caller has named, which wins as on ssh's command line. */
-  resolve(alias: string, user?: string): HostConfig {
-    const values = new Map<string, string>(user === undefined ? [] : [['user', user]]);
+  /** A `user` or `hostname` that the caller has named wins, as on ssh's command line. */
+  resolve(alias: string, user?: string, hostname?: string): HostConfig {
+    const values = new Map<string, string>();
+    for (const [keyword, value] of Object.entries({ user, hostname }))
+      if (value !== undefined) values.set(keyword, value);
     const identityFiles = new Set<string>();
     let doubt: string | undefined;
     let proxy: [string, string] | undefined;

@@ -10,16 +10,17 @@ import { type Defaults, type Entry, oneHost } from './entry.js';
 /** A user or port that is given wins, as on ssh's command line. `Match user` may send each of the users elsewhere. */
 export function aliasEntries(
   config: SshConfig,
-  given: Partial<Target> & { host: string },
+  given: Partial<Target> & { host: string; hostName?: string },
   alias: string,
   defaults: Defaults,
 ): Entry[] {
   const entryFor = (user: string | undefined, named: boolean): Entry => {
-    const found = config.resolve(given.host, user);
+    const found = config.resolve(given.host, user, given.hostName);
     if (found.doubt) return { text: alias, alias, fault: found.doubt };
     const port = given.port ?? (defaults.port ? undefined : found.port);
     // A command may hold a password, so it is not shown.
-    const via = found.proxyJump ? `ProxyJump ${quote(found.proxyJump, 80)}` : found.proxyCommand && 'a ProxyCommand';
+    const jump = found.proxyJump?.replace(/:[^@,/]*@/g, '@');
+    const via = jump ? `ProxyJump ${quote(jump, 80)}` : found.proxyCommand && 'a ProxyCommand';
     return {
       ...oneHost(found.hostName, port?.toString(), named ? found.user : undefined),
       alias,

@@ -14,13 +14,16 @@ const ADDRESS_HEADS = [
 const NAME_HEADS = [/^((ssh)?host(name)?s?|fqdn|dnsname)$/, /^(server(name)?s?|targets?|nodes)$/];
 /** What an inventory calls a host, whether or not that name resolves. */
 const LABEL_HEAD =
-  /^((host|device|asset|node|vm|server|machine|computer|system|instance|display|short)?name|alias(es)?|label|device|node|machine|vm)$/;
+  /^((host|device|asset|node|vm|server|machine|computer|system|instance|display|short)?names?|alias(es)?|label|device|node|machine|vm)$/;
 const PORT_HEAD = /^((ansible)?ssh|tcp|ansible|s)?p(ort[ao]?|uerto)(number|no|nr)?(ssh)?$/;
 const USER_HEAD = /^(ansible)?(ssh)?(user(name)?|login)(ssh)?$/;
 const PROTOCOL_HEAD = /^(proto(col)?|transport|service|scheme)$/;
-/** Columns of addresses that are not the row's own, and those of its management controller. */
-const OTHERS_HEAD =
-  /gateway|gw|mask|dns|router|net|prefix|cidr|range|ntp|peer|(?<!desti)nat|vip|switch|version|source|client|user|pass|secret/;
+/** Columns that surely hold no address of the row's own. */
+const FOREIGN_HEAD = /gateway|gw|mask|dns(?!name)|nameserver|ntp|version|pass|secret|^((sub)?net(work)?|prefix|cidr)$/;
+/** Columns of addresses that may be another machine's, and those of the row's management controller. */
+const OTHERS_HEAD = new RegExp(
+  `${FOREIGN_HEAD.source}|dns|router|(?<!ether|inter)net(?!workip)|prefix|cidr|range|peer|(?<!desti)nat|vip|switch|source|client|user`,
+);
 const CONTROLLER_HEAD = /ipmi|ilo|idrac|bmc|oob/;
 /** In a list of virtual machines, "Host" is the hypervisor. */
 const GUEST_HEAD = /^(vm(name)?|virtualmachine|guest(name)?)$/;
@@ -59,6 +62,8 @@ export interface Columns {
   protocols: number[];
   /** Those with any name or address of the row's host. */
   names: number[];
+  /** Those in which an address may be the host's. An exclusion takes them all. */
+  possible: number[];
 }
 
 export function findHead(heads: string[], name: string): number {
@@ -114,7 +119,7 @@ export class Survey {
         !(distinct(address) > 2 * distinct(index)) &&
         this.#share(
           index,
-          (cell) => !/\s/.test(cell) || isAddressCell(cell) || /s$/.test(this.#heads[index] as string),
+          (cell) => !/[ \t\n]/.test(cell) || isAddressCell(cell) || /s$/.test(this.#heads[index] as string),
         ) !== 0
       );
     });
@@ -122,13 +127,19 @@ export class Survey {
 
   #complete(hosts: Columns['hosts'], port: number, user: number): Columns {
     const own = hosts.map(({ index }) => index);
+    // A name that no two rows share is the host's own, as under "Switch Name" in a list of switches.
+    const unique = this.#matching(/^(?!.*(user|login|pass)).*name$/).filter(
+      (index) => this.#rows.length > 1 && this.#distinct(index) === this.cells(index).length,
+    );
     const names = [
       ...own,
+      ...unique,
       ...this.#addressColumns,
-      ...this.#matching(LABEL_HEAD, ...ADDRESS_HEADS),
+      ...this.#matching(LABEL_HEAD, /(fqdn|dnsname)s?$/, ...ADDRESS_HEADS),
       ...this.#nameColumns(own[0] as number),
     ];
-    return { hosts, port, user, protocols: this.#matching(PROTOCOL_HEAD), names: [...new Set(names)] };
+    const possible = this.#heads.flatMap((head, index) => (FOREIGN_HEAD.test(head) ? [] : index));
+    return { hosts, port, user, protocols: this.#matching(PROTOCOL_HEAD), names: [...new Set(names)], possible };
   }
 
   named({ host, port, user }: ColumnNames, source: string): Columns {

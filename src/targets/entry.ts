@@ -96,12 +96,15 @@ export function joinTarget(place: string, portCell?: string, userCell?: string):
   if (place.length > MAX_TARGET) throw invalidTarget('it is too long to be a target');
   if (!portCell && !userCell) return place;
   const given = splitTarget(place);
+  // In a row that lacks a cell, a password may stand where the port should.
+  if (/\p{L}.*\p{L}/u.test(portCell?.slice(0, 100) ?? '')) throw invalidTarget('the port is not a number');
   // Spreadsheets and data frames write 22 as 22.0.
   const port = portCell ? parsePort(portCell.replace(/[.,]0{1,2}$/, '')) : given.port;
   if (given.port && given.port !== port) throw invalidTarget(`the row names two ports, ${given.port} and ${port}`);
   const user = given.user ?? userCell;
   const host = given.port === null ? `unix:${given.host}` : port ? `${bracket(given.host)}:${port}` : given.host;
   if (!user) return host;
+  if (/pass\w*=/i.test(user)) throw invalidTarget('the user name runs on into a password; is a space missing?');
   return /\s/.test(user) ? `ssh://${encodeURIComponent(user)}@${host}` : `${user}@${host}`;
 }
 
@@ -110,12 +113,22 @@ export function oneHost(host: string, port?: string, user?: string): Entry {
   return entry(host, () => joinTarget(parseHost(joinTarget(host).replace(/^\[(.*)\]$/, '$1')), port, user));
 }
 
-/** As much of an unusable entry as may be shown. A later field, or one behind a colon, may be a password. */
-export function shownText({ alias, text, source, line }: Entry): string {
+/** A later field, or one behind a colon, may be a password. */
+function firstField(text: string): string {
   const [first = ''] = text
     .slice(0, 300)
     .replace(/(:\/\/[^:/@]*):.*@/s, '$1@')
     .split(/[\s,;|]/);
   const isFields = /:.*:|:.*@/.test(first) && !/^(\w+:\/\/)?([^:]*@)?([\da-f:.%[\]/-]*|[^:]*:?\d*)$/i.test(first);
-  return alias?.slice(0, 300) ?? ((isFields ? first.replace(/:.*/, '') : first) || `${source}:${line}`);
+  return isFields ? first.replace(/:.*/, '') : first;
+}
+
+/** As much of an unusable entry as may be shown. */
+export const shownText = ({ alias, text, source, line }: Entry): string =>
+  firstField(alias ?? text) || `${source}:${line}`;
+
+/** Why an entry is unusable. A message that quotes more of it than may be shown is replaced. */
+export function shownFault({ text }: Entry, message: string): string {
+  const quotesMore = firstField(text) !== text && message.includes(text.slice(0, firstField(text).length + 2));
+  return quotesMore ? 'it holds several fields, where one host is expected' : message;
 }

@@ -14,11 +14,11 @@ export function parsePattern(text: string): Pattern {
   return span ? { ...given, span } : { ...given, host: parseHost(given.host) };
 }
 
-/** The host in one of an inventory's names. Undefined for a label that is none, such as "Core switch". */
-export function hostIn(name: string): string | undefined {
+/** The host or block in one of an inventory's names. Undefined for a label that is neither, such as "Core switch". */
+export function hostIn(name: string): Pattern | undefined {
   try {
     const { host, span } = parsePattern(name);
-    return span ? undefined : host;
+    return { host, span };
   } catch {
     return undefined;
   }

@@ -13,7 +13,7 @@ import {
 import { messageOf, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
 import { addressesOf } from './addresses.js';
-import { type Entry, shownText } from './entry.js';
+import { type Entry, shownFault, shownText } from './entry.js';
 import { HostSet, hostIn, hostKey, type Lookup, type Pattern, parsePattern } from './host-set.js';
 import { type Shard, Shards } from './shards.js';
 
@@ -42,7 +42,7 @@ export interface Job {
 
 const MAX_BLOCK = 2n ** 24n;
 
-const namesOf = ({ alias, names = [] }: Entry): string[] =>
+const namesOf = ({ alias, names = [] }: Entry): Pattern[] =>
   [...names, alias ?? ''].flatMap((name) => hostIn(name) ?? []);
 
 export class BlockTooLarge extends SshError {}
@@ -71,14 +71,14 @@ export class Plan {
   /** Leaves out every name and address of an entry's host, for every user. Returns why it cannot, if so. */
   excludeEntry(entry: Entry, withPort: boolean): string | undefined {
     try {
-      if (entry.fault) return entry.fault;
+      if (entry.fault) return shownFault(entry, entry.fault);
       const { port, ...pattern } = parsePattern(entry.text);
       const origin = entry.alias ?? pattern.host;
       this.#excluded.add({ ...pattern, user: undefined, port: withPort || port === null ? port : undefined }, origin);
-      for (const host of namesOf(entry)) this.#excluded.add({ host }, origin);
+      for (const name of namesOf(entry)) this.#excluded.add(name, origin);
       return undefined;
     } catch (error) {
-      return messageOf(error);
+      return shownFault(entry, messageOf(error));
     }
   }
 
@@ -98,14 +98,14 @@ export class Plan {
   }
 
   /** What an entry names, or why it names nothing. */
-  read({ text, fault }: Entry): Pattern | SshError {
+  read(entry: Entry): Pattern | SshError {
     try {
-      if (fault) return invalidTarget(fault);
-      const pattern = parsePattern(text);
+      if (entry.fault) throw invalidTarget(entry.fault);
+      const pattern = parsePattern(entry.text);
       if (!pattern.span || pattern.span.last - pattern.span.first < MAX_BLOCK) return pattern;
       return new BlockTooLarge('invalid-target', `${quote(pattern.host)} has over 2^24 addresses; split it`);
     } catch (error) {
-      if (error instanceof SshError) return error;
+      if (error instanceof SshError) return invalidTarget(shownFault(entry, error.message));
       throw error;
     }
   }
@@ -126,7 +126,7 @@ export class Plan {
   /** A probe that is excluded or in another share comes as undefined, so that a long gap can be interrupted. */
   *jobs(entry: Entry): Generator<Job | undefined> {
     const pattern = this.read(entry);
-    const names = this.#excluded.isEmpty ? [] : namesOf(entry);
+    const names = this.#excluded.isEmpty ? [] : namesOf(entry).flatMap(({ host, span }) => (span ? [] : host));
     const isExcluded = (target: Target, hosts: string[], inBlock = false): boolean =>
       hosts.filter((host) => this.#excluded.has({ ...target, host }, inBlock)).length > 0;
     if (pattern instanceof SshError) {

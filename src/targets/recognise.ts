@@ -1,9 +1,8 @@
 // Detects an input's format from its start. What we do not read is named, with what to do about it.
 
-import { dirname, join } from 'node:path';
 import { isBlank } from '../node/text-files.js';
 import { toLatin1 } from '../wire/bytes.js';
-import { statOf } from './ansible/files.js';
+import { isInProject } from './ansible/files.js';
 import { adviseColumns } from './columns.js';
 import { findHeader, suggestNumbers } from './csv-header.js';
 import { type ColumnNames, type InputFormat, most, type Sample } from './entry.js';
@@ -90,8 +89,6 @@ export function recognise(
   const numbers = most(lines, (line) => /[a-z]/i.test(line) && !isUsable(line)) && suggestNumbers(head);
   if (numbers) throw new RangeError(`${name} seems to be a table without a header; ${adviseColumns(numbers)}`);
   // Ansible's inventory needs no section.
-  const inProject = path && ['group_vars', 'host_vars'].some((folder) => statOf(join(dirname(path), folder)));
-  return inProject && lines.every((line) => /^[\w.@:-]+$/.test(line) && !/^[\d.]+-/.test(line))
-    ? 'ansible-ini'
-    : format;
+  const isInventory = lines.every((line) => /^[\w.@:-]+(\s+#.*)?$/.test(line) && !/^[\d.]+-/.test(line));
+  return isInventory && path && isInProject(path) ? 'ansible-ini' : format;
 }

@@ -3,18 +3,23 @@
 import { quote } from '../common/text.js';
 import { interfaceAddress } from './addresses.js';
 import { adviseColumns, type Columns, filled, isAddressCell, isSurelyHost, Survey } from './columns.js';
-import { type Entry, entry, joinTarget, type Source } from './entry.js';
+import { type Entry, entry, joinTarget, most, type Source } from './entry.js';
 
 /** The fields by which our own results are known. */
 const OWN = ['target', 'host', 'address', 'port', 'user', 'status'];
-/** Web, remote desktop, databases and monitoring. A table with only such ports lists some other service's targets. */
+/** Web, remote desktop, databases and monitoring. A table with mostly such ports lists some other service's targets. */
 const OTHER_PORT =
-  /^(25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8080|8443|9090|91\d\d|9200|10050|11211|27017)$/;
+  /^(25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8000|8080|8443|9090|9[1-9]\d\d|10050|11211|27017)$/;
 const OTHER_SERVICE = /^(https?|www|rdp|ms-wbt|vnc|telnet|ftp|smb|smtp|snmp|ldap|winrm|mysql|postgres|redis|mongo)/i;
 const EMBEDDED_PORT = /^([^:]+|\[.*\]):(\d+)$/;
 
+/** Joins the items of a JSON or YAML array in one cell. It is white space that text hardly ever holds. */
+export const ITEM_SEPARATOR = '\v';
+
 /** The hosts that a cell lists. An interface with its prefix is one host. */
 export function hostsInCell(cell: string, isList = false): string[] {
+  if (cell.includes(ITEM_SEPARATOR))
+    return cell.split(ITEM_SEPARATOR).flatMap((item) => hostsInCell(filled(item), isList));
   const parts = cell.split(/[\s,;|]+/).filter(Boolean);
   const several =
     isList || parts.every(isSurelyHost)
@@ -55,7 +60,8 @@ export class Table {
     const ports = [...survey.cells(columns.port), ...embedded.flatMap((host) => EMBEDDED_PORT.exec(host)?.[2] ?? [])];
     // Prometheus lists its targets beside their labels.
     const foreign =
-      ports.every((port) => OTHER_PORT.test(port)) || (heads.includes('targets') && heads.includes('labels'));
+      (most(ports, (port) => OTHER_PORT.test(port)) && !ports.some((port) => port.includes('22'))) ||
+      (heads.includes('targets') && heads.includes('labels'));
     this.#otherService =
       !this.#own && !given?.port && ports.length > 0 && foreign && !/ssh|ansible/i.test(heads[columns.port] ?? '');
     if (excluding) return;
@@ -92,9 +98,8 @@ export class Table {
     );
     // Under "hosts", a cell lists several machines. Under "addresses", it lists one machine's.
     const isList = /(host|name|server|target|node|ip)s$/i.test(this.#heads[column?.index ?? -1] ?? '');
-    const names = this.#columns.names.flatMap((index) =>
-      isList && index === column?.index && !this.#excluding ? [] : hostsInCell(filled(cells[index])),
-    );
+    const listed = isList || cells[column?.index ?? -1]?.includes(ITEM_SEPARATOR) ? column?.index : undefined;
+    const names = this.#namesIn(cells, listed);
     if (!column && this.#excluding && names.length > 0) return names.map((text) => ({ text }));
     if (!column) return [{ text: '', names, fault: 'the row has no host' }];
 
@@ -107,6 +112,14 @@ export class Table {
       }),
     );
     return this.#own ? entries.map((found) => this.#asSaved(found, cells)) : entries;
+  }
+
+  /** The names and addresses of a row's host. `listed` is a column that may list several machines. */
+  #namesIn(cells: string[], listed: number | undefined): string[] {
+    const { names, possible } = this.#columns;
+    if (!this.#excluding) return names.flatMap((index) => (index === listed ? [] : hostsInCell(filled(cells[index]))));
+    const wordsAt = (index: number): string[] => hostsInCell(filled(cells[index]).replace(/[()"']/g, ' '), true);
+    return [...names.flatMap(wordsAt), ...possible.flatMap(wordsAt).filter(isAddressCell)];
   }
 
   /** Whether a delimiter inside free text may have pushed other cells into our columns. */

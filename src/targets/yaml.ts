@@ -3,7 +3,7 @@
 import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser } from 'yaml';
 import { LIMITS, tooDeep } from '../node/limits.js';
 import { OPAQUE } from './ansible/inventory.js';
-import { isMapping } from './tree.js';
+import { isMapping } from './paths.js';
 
 function parse(text: string, name: string): unknown {
   const lines = new LineCounter();

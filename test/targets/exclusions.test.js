@@ -24,6 +24,15 @@ test.concurrent.for([
     '<nmaprun><host><address addr="192.0.2.1"/><hostnames><hostname name="plc1"/></hostnames><ports/></host></nmaprun>',
   ],
   ["nmap's -oG with no SSH port", 'Host: 192.0.2.1 (plc1)\tPorts: 80/open/tcp//http///\n'],
+  ['an address under "Switch IP"', 'Hostname,Switch IP\nplc1,192.0.2.1\n'],
+  ['a second address with a remark', 'Name,IP,NAT IP,Subnet\nplc1,192.0.2.9,192.0.2.1 (backup),192.0.2.0/24\n'],
+  ['a second address in few rows', 'name,ip,ip2\nplc1,192.0.2.7,192.0.2.0-1\na,192.0.2.8,no\nb,192.0.2.9,no\n'],
+  ['several names in a cell', 'ip,aliases\n192.0.2.1,"www, plc1"\n'],
+  ['a host in three rows', 'FQDN,IP\nplc1,192.0.2.1\nplc1,192.0.2.8\nplc1,192.0.2.9\n'],
+  ['a nested address', '[{"name": "plc1", "ip": "192.0.2.9", "interfaces": [{"ip": "192.0.2.1/24"}]}]'],
+  ['lists under any keys', 'printers: [plc1]\nnetworks: [192.0.2.0-1]\nreasons: [it falls over]\n'],
+  ["WinRM's own address", '[win]\nplc1 ansible_connection=winrm ansible_winrm_host=192.0.2.1\n'],
+  ['an address that is overridden', '[a]\nplc1 ansible_host=192.0.2.1\n[b]\nplc1 ansible_host=192.0.2.9\n'],
 ])('an exclusion file with %s leaves out the name and the address, for every user', async ([, text], { expect }) => {
   expect(await without(text)).toMatchObject({
     lines: ['root@192.0.2.2:22', 'deploy@192.0.2.2:22'],
@@ -37,6 +46,8 @@ test.concurrent.for([
   'Host a plc*\n  Port 23\n',
   '[a]\na\nb ansible_host="{{ lookup(1) }}"\n',
   'plc1\nHost,Port\na,22\n',
+  'Do not scan 192.0.2.1\nHost,Reason\na,x\n',
+  'all:\n  hosts: {a: }\nprinters:\n  host: {plc1: }\n',
 ])('%j cannot be matched, and stops the scan', async (text, { expect }) => {
   expect(await without(text)).toMatchObject({
     status: 2,
@@ -52,11 +63,25 @@ test.concurrent.for([
   '192.0.2.1 a web1\n192.0.2.2 web2\n',
   '[a]\nweb1 ansible_host=192.0.2.1\nweb2 ansible_host=192.0.2.2\n',
   '{"hosts": ["web1", "192.0.2.2"]}',
+  'Switch Name,IP\nweb1,192.0.2.1\nweb2,192.0.2.2\n',
+  '[{"PrivateDnsName": "web1", "PrivateIpAddress": "192.0.2.1"}, {"PrivateIpAddress": "192.0.2.2"}]',
+  'Host: 192.0.2.1 (web1)\tPorts: 22/open/tcp//ssh///\nHost: 192.0.2.2 ()\tPorts: 22/open/tcp//ssh///\n',
 ])("--exclude matches the inventory's name in %j, and names what matched nothing", async (input, { expect }) => {
   expect(await sshprobe(['--list', '--exclude', 'web1,web9'], { input })).toMatchObject({
     lines: ['root@192.0.2.2:22'],
     stderr: expect.stringMatching(/1 target was excluded.*No target matched the exclusion of "web9"\./s),
   });
+});
+
+test.each([
+  ['VM,Host,IP\na,esx1,192.0.2.1\nb,esx1,192.0.2.2\n', 'esx1'],
+  ['Name,Switch Name,IP\na,sw1,192.0.2.1\nb,sw1,192.0.2.2\n', 'sw1'],
+  ['[{"host": ["192.0.2.1", "192.0.2.2", "a"], "port": 22}]', 'a'],
+])('in %j, --exclude %s leaves the other machines in', async (input, name) => {
+  expect((await sshprobe(['--list', '--exclude', name], { input })).lines).toEqual([
+    'root@192.0.2.1:22',
+    'root@192.0.2.2:22',
+  ]);
 });
 
 test.each([
@@ -74,6 +99,12 @@ test.each([
   '{"host": "a"}\n{"host": "b", "password": "SECRET"\n',
   'all:\n  hosts:\n    a: {ansible_password: *SECRET}\n',
   'all:\n  hosts:\n    a:\n      ansible_password: @SECRET\n',
+  'host,user,password\na,ops,x\nb;ops;SECRET\nc:ops:SECRET\n',
+  'host,port,password\na,22,x\nb,SECRET\n',
+  '["a", "b,ops,SECRET", "c:ops:SECRET"]',
+  '[a]\na\nb ansible_host=b.test,ansible_password=SECRET\nc ansible_user=ops,ansible_password=SECRET\n',
+  'all:\n  hosts:\n    a ansible_password=SECRET:\n    b:\n',
+  'Host a\n  ProxyJump ops:SECRET@gate\n',
 ])('nothing that is said of %j holds its secret', async (text) => {
   const { said } = await readInput([text]);
   expect(said).not.toBe('');

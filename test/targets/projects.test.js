@@ -64,6 +64,7 @@ describeWith(['ansible-inventory', 'ansible', 'ssh'], 'beside Ansible', () => {
         e ansible_user=ops
         lost@f
         g ansible_host="{{ inventory_hostname }}.{{ domain }}" domain=test ansible_port="{{ port }}" port=18
+        alias2 ansible_host=alias ansible_ssh_common_args="-o HostName=192.0.2.3"
         h ansible_ssh_common_args="-o HostName=192.0.2.2 -o UserKnownHostsFile={{ inventory_dir }}/known"`,
     });
     chmodSync(join(cwd, 'fake-ssh'), 0o755);
@@ -71,7 +72,7 @@ describeWith(['ansible-inventory', 'ansible', 'ssh'], 'beside Ansible', () => {
     const calls = readFileSync(join(cwd, 'calls'), 'utf8').trim().split('\n');
     const expected = await Promise.all(calls.map((call) => sshWouldUse(call.trim().split('\t'), cwd)));
     expect([expected.length, (await sshprobe(['--list', '-f', 'hosts'], { cwd })).lines.sort()]).toEqual([
-      8,
+      9,
       expected.sort(),
     ]);
   });
@@ -136,4 +137,29 @@ test('a script in a directory is named and not run, and the limits hold for fold
     status: 2,
     stderr: expect.stringContaining('16 folders deep'),
   });
+});
+
+test.concurrent.for([
+  ['hosts', { hosts: 'a # main\nb\n', 'group_vars/all': 'ansible_port: 23' }],
+  ['hosts', { hosts: 'a\nb\n', 'ansible.cfg': '[defaults]\nremote_port = 23\n' }],
+  ['live', { live: 'a\nb\n', 'ansible.cfg': '[defaults]\ninventory = ./live\nremote_port = 23\n' }],
+  ['inventory/live', { 'inventory/live': 'a\nb\n', 'group_vars/all': 'ansible_port: 23' }],
+  ['inv', { 'inv/hosts': 'a:23\nb:23\n', 'inv/README': 'This is the inventory.\n' }],
+  ['out.json', { 'out.json': '{"web": {"hosts": ["a", "b"], "vars": {"ansible_port": 23}}}' }],
+  [
+    'hosts',
+    {
+      hosts: 'a\nb:23\n',
+      'host_vars/a/vars': 'ansible_port: 23',
+      'host_vars/a/vault': '$ANSIBLE_VAULT;1.1;AES256\n3338',
+    },
+  ],
+])('%s is read with its project: %j', async ([path, files], { expect }) => {
+  const { lines } = await sshprobe(['--list', '-f', path], { cwd: folderWith(files) });
+  expect(lines).toEqual(['root@a:23', 'root@b:23']);
+});
+
+test('a plain list that only lies in the folder of an ansible.cfg is not its inventory', async () => {
+  const cwd = folderWith({ 'other.txt': 'a\n', 'ansible.cfg': '[defaults]\ninventory = hosts\nremote_port = 23\n' });
+  expect((await sshprobe(['--list', '-f', 'other.txt'], { cwd })).lines).toEqual(['root@a:22']);
 });

@@ -43,6 +43,10 @@ test.each([
   ["Prometheus's targets", `[{"targets": ["${A}:9100", "b.test:19999"], "labels": {"job": "node"}}]`, [A, 'b.test']],
   ["a monitor's ports", `host,port\n${A},10050\n${B},161\n`, [A, B]],
   ['a service in each row', `host,protocol,port\n${A},RDP,3390\n${B},SSH2,2222\n`, [A, `${B}:2222`]],
+  ["Prometheus's targets with no labels", `- targets: ["${A}:9100", "${B}:9256"]\n`, [A, B]],
+  ['mostly web ports', `host,port\n${A},80\n${B},7001\nc,443\n`, [A, B, 'c']],
+  ['web ports beside one of SSH', `host,port\n${A},443\n${B},2222\nc,443\n`, [`${A}:443`, `${B}:2222`, 'c:443']],
+  ['an array of short names', '[{"host": ["a", "b"], "port": 2222}]', ['a:2222', 'b:2222']],
   ['SSH on port 443', `host,ssh port\n${A},443\n`, [`${A}:443`]],
 ])('%s is read with no option', async (_, text, expected) => {
   expect(await probes(text)).toEqual(expected);
@@ -74,6 +78,16 @@ test.each([
   [`a,${A},2222\nb,${B},22\n`, 'host=2,port=3', [`${A}:2222`, B]],
   [`# routers\na:${A}:ios\nb:${B}:junos:ops\n`, 'host=2', [A, B]],
   [`a ${A}\nb ${B}\n`, 'host=2', [A, B]],
+  [`[[["a", "${A}", 2222]], [["b", "${B}", 22]]]`, 'host=2,port=3', [`${A}:2222`, B]],
+  ['resolver: 192.0.2.53\nmachines: [a.test, b.test]\n', 'host=machines', ['a.test', 'b.test']],
+  [`masters: [${A}]\nworkers: [a.test, b.test]\n`, 'host=*', [A, 'a.test', 'b.test']],
+  [`hosts:\n  - ip: ${A}\n`, 'host=hosts.ip', [A]],
+  [
+    `[{"name": "a", "networkInterfaces": [{"networkIP": "${A}"}]}, {"name": "b", "networkInterfaces": [{"networkIP": "${B}"}]}]`,
+    'host=networkInterfaces.networkIP',
+    [A, B],
+  ],
+  [`a: {host: ${A}, ssh: {port: 23}}\nb: {host: ${B}}\n`, 'host=*.host,port=*.ssh.port', [`${A}:23`, B]],
 ])('%j is refused with the --columns that reads it', async (text, columns, expected) => {
   expect(/--columns '?([^']*)/.exec(await probes(text))?.[1]).toBe(columns);
   expect(await probes(text, columns)).toEqual(expected);
@@ -93,8 +107,14 @@ test.each([
   [`{"net": {"ip": "${A}"}}\n{"net": {"ip": "${B}"}}\n`, 'host=net.ip', [A, B]],
   [`[{"net.ip": "${A}"}]`, 'host=net.ip', [A]],
   [`name,ip\na,${A}\n`, 'host=2', [A]],
+  [`hosts:\n  ${A}: {port: 23}\n  ${B}: {port: 24}\n`, 'host=hosts.*,port=hosts.*.port', [`${A}:23`, `${B}:24`]],
 ])('%j is read with --columns %s', async (text, columns, expected) => {
   expect(await probes(text, columns)).toEqual(expected);
+});
+
+test('a first row that is taken for a header on one word is named', async () => {
+  const { notes } = await readInput(['server,root\nclient,root\n'], { columns: parseColumns('host=1') });
+  expect(notes).toEqual(['file:1: the line is taken as a header, not a host']);
 });
 
 test('a machine with nothing at the path is not lost, and a path that leads nowhere is refused', async () => {

@@ -6,7 +6,9 @@ import { OPAQUE, type Variables } from './inventory.js';
 /** A value that holds OPAQUE depends on something that only Ansible can work out. */
 export interface Connection {
   kind: string;
+  /** What ssh is given, and the address that -o HostName puts in its place. */
   host: string;
+  hostName?: string;
   port?: string;
   user?: string;
   /** The setting that sends it through another host; '' if one says that it goes directly. */
@@ -70,7 +72,7 @@ export function connectionOf(alias: string, layers: Variables[], defaults: Varia
   const command = ['paramiko', 'libssh', 'netconf'].map((plugin) => `ansible_${plugin}_proxy_command`).find(get);
   return {
     ...found,
-    host: settings.get('hostname')?.replaceAll('%h', host) ?? host,
+    hostName: settings.get('hostname')?.replaceAll('%h', host),
     port: settings.get('port') ?? (found.kind.endsWith('netconf') ? '830' : undefined),
     user: settings.get('user') ?? named,
     via: found.via ?? command,

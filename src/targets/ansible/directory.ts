@@ -5,13 +5,14 @@ import { clean, isBlank, LINE_END } from '../../node/text-files.js';
 import type { Entry } from '../entry.js';
 import { addIni } from '../formats/ansible-ini.js';
 import { format as yaml } from '../formats/yaml.js';
-import { isMapping } from '../tree.js';
+import { isMapping } from '../paths.js';
 import { Inventory } from './inventory.js';
 import { Project, type ProjectSource } from './project.js';
 import { addTree, DYNAMIC, refuseOtherFiles } from './tree.js';
 
 /** What Ansible passes over in such a directory. Its older releases pass over .ini too, which would lose hosts. */
-const IGNORED = /^\.|^(host_vars|group_vars|vars_plugins)$|(\.(pyc|pyo|swp|bak|rpm|md|txt|rst|orig|cfg|retry)|~)$/;
+const IGNORED =
+  /^\.|^(host_vars|group_vars|vars_plugins|README|LICENSE)$|(\.(pyc|pyo|swp|bak|rpm|md|txt|rst|orig|cfg|retry)|~)$/;
 
 export async function* readDirectory(source: ProjectSource): AsyncGenerator<Entry[]> {
   const [inventory, project] = [new Inventory(source.name), new Project(source)];
@@ -36,7 +37,7 @@ export async function* readDirectory(source: ProjectSource): AsyncGenerator<Entr
     else if (!isTree) addIni(inventory, text, name);
     else if (tree) {
       refuseOtherFiles(tree, name);
-      addTree(inventory, tree, { name, note: source.note });
+      addTree(inventory, tree, { ...source, name });
     }
   }
   yield* project.entries(inventory, true);

@@ -2,12 +2,13 @@
 
 import { readdirSync, type Stats, statSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { extname, join } from 'node:path';
+import { dirname, extname, join, relative, resolve } from 'node:path';
 import { fileError, readTextFile } from '../../node/files.js';
 import { LIMITS, megabytes } from '../../node/limits.js';
 import { LINE_END } from '../../node/text-files.js';
 import { type Variables, variablesOf } from './inventory.js';
 
+const VARIABLE_FOLDERS = ['group_vars', 'host_vars'];
 const EXTENSIONS = ['', '.yml', '.yaml', '.json'];
 /** The settings of ansible.cfg, each with the variable that overrides it. */
 const SETTINGS = {
@@ -56,6 +57,19 @@ function parseConfig(text: string): Map<string, string> {
     }
   }
   return values;
+}
+
+/** Whether a file is the inventory of an Ansible project: by what lies beside it, by its name, or by ansible.cfg. */
+export function isInProject(path: string): boolean {
+  const has = (folder: string, names: string[]): boolean => names.some((name) => statOf(join(folder, name)));
+  if (has(dirname(path), VARIABLE_FOLDERS)) return true;
+  if (!has('.', ['ansible.cfg', ...VARIABLE_FOLDERS])) return false;
+  const config = findConfig();
+  const named = config && parseConfig(readTextFile(config)).get('defaults.inventory');
+  return (
+    /^(hosts|inventory)(\.ini)?$|^inventor(y|ies)[/\\]/.test(relative('.', path)) ||
+    !!named?.split(',').some((each) => resolve(dirname(config as string), each.trim()) === resolve(path))
+  );
 }
 
 export class ProjectFiles {

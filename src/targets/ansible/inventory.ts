@@ -2,7 +2,7 @@
 
 import { quote } from '../../common/text.js';
 import { LIMITS, tooDeep } from '../../node/limits.js';
-import { isMapping } from '../tree.js';
+import { isMapping } from '../paths.js';
 
 /** Undefined is Ansible's null, which hides a group's value. */
 export type Variables = Map<string, string | undefined>;

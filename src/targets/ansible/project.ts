@@ -15,6 +15,15 @@ export type ProjectSource = Pick<Source, 'name' | 'path' | 'note' | 'user' | 'po
 
 const some = (names: string[]): string => printable(abridged(names, 12).join(', '));
 
+/** For every kind of connection, and also those that another layer overrides. */
+function addressesIn(layers: Variables[]): (string | undefined)[] {
+  return layers.flatMap((layer) =>
+    [...layer.keys()]
+      .filter((key) => /^(ansible_(\w+_)?host|((access|private|public)_)?ip(_address)?)$/.test(key))
+      .map((key) => lookUp([layer, ...layers], key)),
+  );
+}
+
 export class Project {
   readonly files = new ProjectFiles();
   readonly #source: ProjectSource;
@@ -64,7 +73,8 @@ export class Project {
     for (const folder of folders) {
       const { variables, encrypted } = await this.files.variables(join(folder, 'host_vars'), alias);
       layers.push(variables);
-      hasVault ||= encrypted;
+      // A vault beside a plain file holds the secrets that the plain file refers to.
+      hasVault ||= encrypted && variables.size === 0;
     }
     const magic = {
       inventory_hostname: alias,
@@ -72,7 +82,7 @@ export class Project {
       inventory_dir: this.#folder && resolve(this.#folder),
     };
     layers.push(new Map(Object.entries(magic)));
-    // A host with a bare name and no address in sight has it in its vault.
+    // A host with a bare name and no address in sight may have it in its vault.
     if (hasVault && !/[.:]/.test(alias)) layers.unshift(new Map([['ansible_host', OPAQUE]]));
     return layers.reverse();
   }
@@ -91,11 +101,11 @@ export class Project {
 
   #entries(alias: string, connection: Connection): Entry[] {
     const { excluding, user: users, port: ports } = this.#source;
-    const { kind, host, via, config: path, unknown } = connection;
+    const { kind, host, hostName, via, config: path, unknown } = connection;
     const port = excluding ? undefined : connection.port;
     const user = excluding || (users && connection.user?.includes(OPAQUE)) ? undefined : connection.user;
     const needed = {
-      address: host,
+      address: hostName ?? host,
       ssh_config: path,
       ...(!excluding && { connection: kind, port, user, [unknown ?? '']: unknown && OPAQUE }),
     };
@@ -109,9 +119,9 @@ export class Project {
       ];
     const config = path === undefined ? undefined : this.#config(path);
     if (typeof config === 'string') return [{ text: alias, fault: `it is reached with ssh -F, and ${config}` }];
-    const direct = oneHost(host, port, user);
+    const direct = oneHost(hostName ?? host, port, user);
     if (!config || direct.fault) return [{ ...direct, via }];
-    const entries = aliasEntries(config, { host, user, port: port ? Number(port) : undefined }, alias, {
+    const entries = aliasEntries(config, { host, hostName, user, port: port ? Number(port) : undefined }, alias, {
       user: users,
       port: ports,
     });
@@ -129,7 +139,12 @@ export class Project {
     for (const [alias, host] of inventory.hosts) {
       const layers = await this.#layers(inventory, alias, host, folders);
       const connection = connectionOf(alias, layers, settings);
-      const names = [alias.replace(/.*@/, ''), lookUp(layers, 'ansible_host')?.replace(/.*@/, '') ?? connection.host];
+      const names = [
+        alias,
+        connection.host,
+        lookUp(layers, 'ansible_host'),
+        ...(excluding ? addressesIn(layers) : []),
+      ].flatMap((each) => each?.replace(/.*@/, '') ?? []);
       if (!isOverSsh(connection) && !excluding) skipped.push(connection.kind);
       else {
         for (const found of this.#entries(alias, connection))

@@ -2,7 +2,7 @@
 
 import { quote } from '../../common/text.js';
 import type { Entry, Source } from '../entry.js';
-import { isMapping } from '../tree.js';
+import { isMapping } from '../paths.js';
 import { Inventory, variablesOf } from './inventory.js';
 import { Project } from './project.js';
 
@@ -12,7 +12,10 @@ export function isInventory(value: unknown): boolean {
   if (!isMapping(value)) return false;
   const isGroup = ([name, group]: [string, unknown]): boolean =>
     isMapping(group) &&
-    (isMapping(group.hosts) || isMapping(group.children) || (name === 'all' && !!(group.hosts ?? group.vars)));
+    (isMapping(group.hosts) ||
+      isMapping(group.children) ||
+      (!!group.hosts && isMapping(group.vars)) ||
+      (name === 'all' && !!(group.hosts ?? group.vars)));
   return (isMapping(value._meta) && 'hostvars' in value._meta) || Object.entries(value).some(isGroup);
 }
 
@@ -28,10 +31,17 @@ export function refuseOtherFiles(value: unknown, name: string): void {
     throw new RangeError(`${name} configures a dynamic inventory, which is never run; ${DYNAMIC}`);
 }
 
-export function addTree(inventory: Inventory, tree: unknown, source: Pick<Source, 'name' | 'note'>): void {
+export function addTree(
+  inventory: Inventory,
+  tree: unknown,
+  source: Pick<Source, 'name' | 'note' | 'excluding'>,
+): void {
   if (!isMapping(tree)) throw new RangeError(`${source.name} is no Ansible inventory: it must be a mapping of groups`);
   const { _meta: meta, ...groups } = tree;
-  const listed = isMapping(meta);
+  // A script's output has lists of hosts, and need not have _meta.
+  const listed =
+    isMapping(meta) ||
+    Object.values(groups).some((group) => isMapping(group) && !!group.vars && Array.isArray(group.hosts));
 
   function members(group: string, section: string, value: unknown): [string, unknown][] {
     if (value == null || isMapping(value)) return Object.entries(value ?? {});
@@ -43,10 +53,15 @@ export function addTree(inventory: Inventory, tree: unknown, source: Pick<Source
     );
   }
 
+  function skip(what: string): void {
+    if (source.excluding) throw new RangeError(`${source.name}, since hosts may stand under ${what}`);
+    source.note(`${source.name}: skipping ${what}`);
+  }
+
   function addGroup(name: string, given: unknown) {
     const group = inventory.group(name);
     const content = listed && Array.isArray(given) ? { hosts: given } : (given ?? {});
-    if (!isMapping(content)) source.note(`${source.name}: skipping ${quote(name, 60)}, which is no group`);
+    if (!isMapping(content)) skip(`${quote(name, 60)}, which is no group`);
     for (const [section, value] of Object.entries(isMapping(content) ? content : {})) {
       if (section === 'vars') for (const [key, each] of variablesOf(value)) group.variables.set(key, each);
       else if (section === 'children') {
@@ -54,16 +69,13 @@ export function addTree(inventory: Inventory, tree: unknown, source: Pick<Source
       } else if (section === 'hosts') {
         for (const [host, own] of members(name, section, value))
           inventory.addHosts(host, group, variablesOf(own), source.name);
-      } else
-        source.note(
-          `${source.name}: skipping ${quote(section, 60)} in ${quote(name, 60)}: a group has hosts, children and vars`,
-        );
+      } else skip(`${quote(section, 60)} in ${quote(name, 60)}: a group has hosts, children and vars`);
     }
     return group;
   }
 
   for (const [name, content] of Object.entries(groups)) addGroup(name, content);
-  for (const [host, own] of members('_meta', 'hostvars', listed ? meta.hostvars : null)) {
+  for (const [host, own] of members('_meta', 'hostvars', isMapping(meta) ? meta.hostvars : null)) {
     inventory.addHosts(host, undefined, variablesOf(own), source.name);
   }
 }

@@ -5,7 +5,7 @@ import { LIMITS, megabytes } from '../../node/limits.js';
 import { clean, isBlank, type Line, readLines, withoutComment } from '../../node/text-files.js';
 import { adviseColumns, isAddressCell, isKnownHead } from '../columns.js';
 import { findHeader, type Header, suggestNumbers } from '../csv-header.js';
-import { Row } from '../csv-rows.js';
+import { cellsOf, Row } from '../csv-rows.js';
 import type { Entry, InputFormat, Source } from '../entry.js';
 import { Table } from '../table.js';
 import { readEntries } from './list.js';
@@ -55,9 +55,12 @@ async function* readCsv(source: Source): AsyncGenerator<Entry[]> {
   const { heads, delimiter, index } = header;
   for (const [at, text] of head.slice(0, Math.max(index, 0)).entries()) {
     const hostLike = readEntries(text).some((found) => !found.fault && /^[\w.-]+(:\d+)?$/.test(found.text));
-    if (hostLike && source.excluding) yield [{ text, line: at + 1, fault: 'it may be a title or a host' }];
+    if (source.excluding && (hostLike || (!isBlank(text) && text.split(/[\s,;|"]/).some(isAddressCell))))
+      yield [{ text, line: at + 1, fault: 'it may be a title or a host' }];
     if (hostLike) note(`${name}:${at + 1}: ${quote(text, 80)} is taken as a title, not a host`);
   }
+  if (heads[0] === '1' && index >= 0 && cellsOf(head[index] ?? '', delimiter).filter(isKnownHead).length < 2)
+    note(`${name}:${index + 1}: the line is taken as a header, not a host`);
   const sample = new Rows(header);
   const first = head
     .slice(0, 20_000)

@@ -3,7 +3,8 @@
 import { isBlank, readLines } from '../../node/text-files.js';
 import { isInventory } from '../ansible/tree.js';
 import type { Entry, InputFormat, Source } from '../entry.js';
-import { BATCH, isMapping, itemReader } from '../tree.js';
+import { BATCH, isMapping } from '../paths.js';
+import { itemReader } from '../tree.js';
 import { parseJson } from './json.js';
 
 export const format: InputFormat = {

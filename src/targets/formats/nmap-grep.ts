@@ -23,10 +23,11 @@ async function* read(source: Source): AsyncGenerator<Entry[]> {
     yield lines.flatMap(({ text, line }) => {
       if (/^# Nmap .* as: /.test(text.slice(0, 200))) probed = / -(s[A-Z]{0,3}V[A-Z]{0,3}|A) /.test(text);
       const sighting = readSighting(text.trim(), services, probed);
-      if (sighting && source.excluding) return { text: sighting.host, names: /\((.+?)\)/.exec(text)?.slice(1), line };
+      const names = sighting && /^[^(]*\(([^)]+)\)/.exec(text)?.slice(1);
+      if (sighting && source.excluding) return { text: sighting.host, names, line };
       const before = up && up.text !== sighting?.host ? [up] : [];
-      up = sighting?.upOnly ? { text: sighting.host, line } : undefined;
-      const found = sighting ? sighting.targets.map((text) => ({ text })) : readEntries(text);
+      up = sighting?.upOnly ? { text: sighting.host, names, line } : undefined;
+      const found = sighting ? sighting.targets.map((text) => ({ text, names })) : readEntries(text);
       return [...before, ...found.map((each) => ({ ...each, line }))];
     });
   }
