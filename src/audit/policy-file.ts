@@ -35,7 +35,8 @@ export function parsePolicy(text: string, name: string): PolicyOptions {
       at(key, () => {
         const text = String(isScalar(key) ? key.value : key);
         if (!keys.includes(text)) throw misspelt(text, `a key of ${kind}`, keys);
-        if (!value || plain(value) === '') throw new Error(`${text} has no value`);
+        const isNull = isScalar(value) && value.type === 'PLAIN' && /^(~|null)$/i.test(String(value.value));
+        if (!value || isNull || plain(value) === '') throw new Error(`${text} has no value`);
         return [text, value];
       }),
     );

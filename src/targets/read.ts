@@ -140,6 +140,7 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
   for (let [count, usable] = [0, false]; !usable; ) {
     const step = count < MAX_UNUSABLE ? await batches.next() : undefined;
     if (!step || step.done) {
+      if (options.excluding && blank) note(`${name} is empty, so it excludes nothing`);
       if ((options.excluding || !input.stats.isFile()) && blank && count === 0) break;
       const [first] = held.flat();
       const lastNote = notes.at(-1)?.replace(`${name}: `, '');
@@ -169,7 +170,8 @@ export async function readExclusions(
   warn: Note,
 ): Promise<void> {
   const batches = await openTargets(input, plan, { encoding, excluding: true }, warn).catch((error) => {
-    if (error instanceof RangeError) error.message = `cannot exclude with ${error.message}`;
+    if (error instanceof RangeError)
+      error.message = `cannot exclude: ${error.message}. --columns and --input-format do not apply to an exclusion file; a plain list always works`;
     throw error;
   });
   for await (const entries of batches) {

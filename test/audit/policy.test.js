@@ -302,6 +302,7 @@ describe('exceptions', () => {
       'deny: [password]\nexcept:\n  - hosts: [a]\n    allow: [password]\n    reason: x\n    until: 2027-02-30',
       /:6: until/,
     ],
+    ['deny: [password]\nexcept:\n  - {hosts: [a], allow: [password], reason: null}', /:3: reason has no value/],
     ['except: []', /needs allow, deny/],
   ])('the file %j is refused', async (text, told) => {
     expect(await sshprobe([password, '--policy', tempFile('policy.yaml', text)])).toMatchObject({

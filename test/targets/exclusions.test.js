@@ -56,6 +56,10 @@ test.concurrent.for([
   });
 });
 
+test('an empty exclusion file is named', async () => {
+  expect(await without('')).toMatchObject({ status: 0, stderr: expect.stringContaining('so it excludes nothing') });
+});
+
 test.concurrent.for([
   'Hostname,IP\nweb1,192.0.2.1\nweb2,192.0.2.2\n',
   'IP,Name\n192.0.2.1,old\n192.0.2.1,WEB1\n192.0.2.2,web2\n',

@@ -54,7 +54,7 @@ export function addTree(
   }
 
   function skip(what: string): void {
-    if (source.excluding) throw new RangeError(`${source.name}, since hosts may stand under ${what}`);
+    if (source.excluding) throw new RangeError(`in ${source.name}, hosts may stand under ${what}`);
     source.note(`${source.name}: skipping ${what}`);
   }
 
