@@ -4,9 +4,9 @@ import { fileURLToPath } from 'node:url';
 import { misspelt } from './audit/names.js';
 import { Policy, type PolicyOptions } from './audit/policy.js';
 import { type Records, Results } from './audit/results.js';
-import { readSaved } from './audit/saved.js';
+import { readSavedFiles } from './audit/saved.js';
 import { judgeAll, type PolicyResult } from './audit/verdict.js';
-import { openInput } from './node/files.js';
+import { type Input, openInput } from './node/files.js';
 import type { ProbeRecord } from './probe/record.js';
 import { page } from './report/page.js';
 import { type Entry, parseColumns } from './targets/entry.js';
@@ -46,12 +46,16 @@ function pathOf(path: string | URL): string {
   throw new TypeError('path must be a string or a file URL');
 }
 
-/** A misspelt key would drop a part of the policy, and let hosts pass. */
-function policyOf(options: PolicyOptions = {}): Policy {
-  const keys = ['allow', 'deny', 'denyFindings', 'except'];
-  const unknown = Object.keys(options).find((key) => /^(allow|deny|excep)/i.test(key) && !keys.includes(key));
-  if (unknown) throw misspelt(unknown, 'a key of a policy', keys);
-  return new Policy(options);
+const POLICY_KEYS = ['allow', 'deny', 'denyFindings', 'except'] as const;
+
+/** Other keys are ignored, since programs share their options. But a misspelt one would let hosts pass. */
+function checkPolicyKeys(options: PolicyOptions): void {
+  const letters = (word: string): string => [...word.toLowerCase()].sort().join('');
+  const isMisspelt = (key: string): boolean =>
+    !POLICY_KEYS.some((known) => known === key) &&
+    (/allow|den[iy]|excep|finding/i.test(key) || POLICY_KEYS.some((known) => letters(known) === letters(key)));
+  const wrong = Object.keys(options).find(isMisspelt);
+  if (wrong) throw misspelt(wrong, 'a key of a policy', POLICY_KEYS);
 }
 
 /** The targets of an inventory file or directory, for `scan`. An unusable line is a target with a `fault`. */
@@ -60,6 +64,8 @@ export async function readInventory(path: string | URL, options: InventoryOption
   if (inputFormat !== undefined && !Object.hasOwn(INPUT_FORMATS, inputFormat))
     throw new RangeError(`inputFormat must be one of ${Object.keys(INPUT_FORMATS).join(', ')}`);
   const columns = typeof given === 'string' ? parseColumns(given) : given && { ...given, host: [given.host].flat() };
+  if (columns && !columns.host.every((name) => typeof name === 'string'))
+    throw new TypeError('columns must name the host column, as in { host: "ip" }');
   const user = options.user === undefined ? undefined : [options.user].flat();
   const port = options.port === undefined ? undefined : [options.port].flat();
   const settings = { inputFormat, columns, encoding, sshConfig, user, port };
@@ -75,21 +81,25 @@ export async function readInventory(path: string | URL, options: InventoryOption
   return batches.flat();
 }
 
-/** The records of a file that a scan saved as `jsonl` or `json`. */
-export async function* readResults(path: string | URL): AsyncGenerator<ProbeRecord, void> {
-  yield* readSaved(openInput(pathOf(path)), ignore);
+/** The records of a file, or of several, that a scan saved as `jsonl` or `json`. */
+export function readResults(paths: string | URL | readonly (string | URL)[]): AsyncGenerator<ProbeRecord, void> {
+  function* inputs(): Generator<Input> {
+    for (const path of [paths].flat()) yield openInput(pathOf(path));
+  }
+  return readSavedFiles(inputs(), ignore);
 }
 
 export async function checkPolicy(records: Records, options: PolicyOptions): Promise<PolicyResult> {
-  const policy = policyOf(options);
+  checkPolicyKeys(options ?? {});
+  const policy = new Policy(options ?? {});
   const results = await Results.of(records);
   return judgeAll(results.records, policy, results.coverage);
 }
 
 /** The HTML report. With a policy among the options, the page gives its verdict. */
 export async function renderReport(records: Records, options: ReportOptions = {}): Promise<string> {
-  const { allow, deny, denyFindings, except, answered } = options;
-  const policy = (allow ?? deny ?? denyFindings ?? except) ? policyOf(options) : undefined;
+  checkPolicyKeys(options);
+  const policy = POLICY_KEYS.some((key) => options[key]) ? new Policy(options) : undefined;
   const results = await Results.of(records);
-  return [...page(results, results.coverage, { policy, answered })].join('');
+  return [...page(results, results.coverage, { policy, answered: options.answered })].join('');
 }

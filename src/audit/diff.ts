@@ -4,7 +4,7 @@ import { answersOf, type HostKeyEntry } from '../probe/evidence.js';
 import { FINDINGS, type Finding, type Indicator, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { isNotYetValid, legacyAlgorithms, terrapinCiphers } from '../probe/weakness.js';
-import type { Records } from './results.js';
+import { eachRecord, type Records } from './results.js';
 import { probeKey } from './saved.js';
 
 export interface Change {
@@ -95,7 +95,7 @@ async function snapshots(records: Records): Promise<Map<string, Snapshot[]>> {
   const all = new Map<string, Snapshot[]>();
   /** Most hosts agree in this, and share one copy. */
   const shared = new Map<string, Weaknesses>();
-  for await (const record of records) {
+  for await (const record of eachRecord(records)) {
     const { hostKeys, hostKeyErrors = [], error } = record;
     const weaknesses = weaknessesOf(record);
     const text = JSON.stringify(weaknesses);

@@ -3,10 +3,19 @@
 import { isFinding, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { type Coverage, SavedScans } from './coverage.js';
-import { probeKey } from './saved.js';
+import { probeKey, type SavedFiles } from './saved.js';
 import { isSilent } from './verdict.js';
 
 export type Records = Iterable<ProbeRecord> | AsyncIterable<ProbeRecord>;
+
+export async function* eachRecord(records: Records): AsyncGenerator<ProbeRecord> {
+  const wrong = new TypeError('records must be a list or an async iterable of records, as readResults and scan give');
+  if (!(Symbol.iterator in Object(records) || Symbol.asyncIterator in Object(records))) throw wrong;
+  for await (const record of records) {
+    if (!Array.isArray(record?.findings)) throw wrong;
+    yield record;
+  }
+}
 
 /** A server may answer another source differently, so that answer is kept. An unknown source may be any. */
 function follows(later: ProbeRecord, earlier: ProbeRecord): boolean {
@@ -49,7 +58,8 @@ export class Results {
 
   static async of(records: Records): Promise<Results> {
     const results = new Results();
-    for await (const record of records) results.add(record);
+    for await (const record of eachRecord(records)) results.add(record);
+    results.scans.emptyFiles.push(...((records as Partial<SavedFiles>).emptyFiles ?? []));
     return results;
   }
 

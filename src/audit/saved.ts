@@ -154,6 +154,26 @@ export async function* readSaved(
   if (last) yield last;
 }
 
+export interface SavedFiles extends AsyncGenerator<ProbeRecord, void> {
+  /** Once all are read: the files that held no record, as a scan that was killed at its start leaves them. */
+  readonly emptyFiles: string[];
+}
+
+export function readSavedFiles(inputs: Iterable<Input>, warn: (message: string) => void): SavedFiles {
+  const emptyFiles: string[] = [];
+  async function* records(): AsyncGenerator<ProbeRecord, void> {
+    for (const input of inputs) {
+      let empty = true;
+      for await (const record of readSaved(input, warn)) {
+        empty = false;
+        yield record;
+      }
+      if (empty) emptyFiles.push(input.name);
+    }
+  }
+  return Object.assign(records(), { emptyFiles });
+}
+
 type Identity = Pick<ProbeRecord, 'target' | 'user' | 'host' | 'port'> & { address?: string | null };
 
 /** What tells one probe from another, however its target was spelt. */

@@ -63,8 +63,24 @@ test('no record, and missing evidence, are not a pass; and a slip in the policy 
     { deny: 'password' },
     { deny: ['pasword'] },
     { deny: ['password'], denyfindings: ['terrapin'] },
+    ...['denied', 'dney', 'disallow', 'findings'].map((key) => ({ [key]: ['password'], denyFindings: ['terrapin'] })),
   ])
     await expect(checkPolicy([], policy)).rejects.toThrow(/policy|deny|pasword/);
+});
+
+test('a slip in another argument is an error that names it', async () => {
+  await expect(renderReport([], { 'deny-findings': ['terrapin'] })).rejects.toThrow('did you mean "denyFindings"');
+  await expect(diff(saved, saved)).rejects.toThrow('records must');
+  await expect(checkPolicy(saved, { deny: ['password'] })).rejects.toThrow('records must');
+  await expect(readInventory(inventory, { columns: { hots: 'ip' } })).rejects.toThrow('columns must');
+});
+
+test.each(['', '{"schema":1,"tar'])('a file that holds %j is a missing part, as for the command', async (text) => {
+  const [good, empty] = [tempFile('good.jsonl'), tempFile('empty.jsonl', text)];
+  await sshprobe([(await startScripted({ methods: 'publickey' })).target, '-o', good]);
+  const verdict = async (paths) => (await checkPolicy(readResults(paths), { deny: ['password'] })).verdict;
+  const { status } = await sshprobe(['report', good, empty, '--deny', 'password']);
+  expect([await verdict([good]), await verdict([good, empty]), status]).toEqual(['pass', 'unchecked', 3]);
 });
 
 test('the page and the changes are those of the command', async () => {

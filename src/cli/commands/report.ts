@@ -2,7 +2,7 @@
 
 import { extname } from 'node:path';
 import { Results } from '../../audit/results.js';
-import { readSaved } from '../../audit/saved.js';
+import { readSavedFiles } from '../../audit/saved.js';
 import { judgeAll } from '../../audit/verdict.js';
 import { openInput } from '../../node/files.js';
 import { page } from '../../report/page.js';
@@ -23,16 +23,8 @@ export async function reportCommand(paths: string[], flags: PolicyFlags): Promis
   const inputs = [...new Set(paths)].map((each) => openInput(each));
   checkApart(path, inputs);
 
-  const results = new Results();
+  const results = await Results.of(readSavedFiles(inputs, warn));
   const { emptyFiles } = results.scans;
-  for (const input of inputs) {
-    let empty = true;
-    for await (const record of readSaved(input, warn)) {
-      results.add(record);
-      empty = false;
-    }
-    if (empty) emptyFiles.push(input.name);
-  }
   if (emptyFiles.length === inputs.length && !policy) throw new RangeError(`no record in ${emptyFiles.join(', ')}`);
 
   const { coverage } = results;
