@@ -15,14 +15,6 @@ const orList =
   (value) =>
     [value].flat().every(test);
 
-function isInput(value: unknown): boolean {
-  if (isChunk(value) || Array.isArray(value)) return orList(isChunk)(value);
-  return (
-    !ArrayBuffer.isView(value) &&
-    ['getReader', Symbol.asyncIterator, Symbol.iterator].some((key) => key in Object(value))
-  );
-}
-
 const KINDS: [names: string, kind: Kind][] = [
   ['bind proxy agent', ['a string', isText]],
   ['timeout keepalive rekeyBytes maxOutput concurrency rate retries', ['a number', isNumber]],
@@ -31,13 +23,12 @@ const KINDS: [names: string, kind: Kind][] = [
     'legacy prompts allKeys otherUsers checkHostKeys pacing',
     ['true or false', (value) => value === !!value || value === Number(!!value)],
   ],
-  ['dial lookup onTrace onBanner verifyHostKey keyboardInteractive changePassword', ['a function', isFunction]],
+  ['dial lookup onTrace onBanner onError verifyHostKey keyboardInteractive changePassword', ['a function', isFunction]],
   ['password', ['a string or a function', (value) => isText(value) || isFunction(value)]],
   ['hostKey exclude', ['a string or a list of strings', orList(isText)]],
   ['order', ['a list of methods', Array.isArray]],
   ['tryKeys', ['the text of a .pub file, or a list of them', orList(isChunk)]],
   ['signal', ['an AbortSignal', (value) => isFunction((value as AbortSignal).addEventListener)]],
-  ['stdin', ['a string, bytes, a stream or an iterable of those', isInput]],
 ];
 
 /** ssh2's options, each with ours. */

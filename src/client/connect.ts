@@ -91,7 +91,7 @@ export async function login(platform: LoginPlatform, text: string, options: Conn
     const session = new Session(platform, options, offer, scope);
     const { transport } = session;
     const dialogue = new Dialogue(session, target.user, (banner) =>
-      callback('onBanner', () => options.onBanner?.(banner)),
+      callback('onBanner', () => (options.onBanner || undefined)?.(banner)),
     );
     let decision: Decision | undefined;
     try {

@@ -18,6 +18,20 @@ interface NodeStream {
 }
 
 const ignore = (): void => {};
+const isChunk = (value: unknown): boolean => typeof value === 'string' || value instanceof Uint8Array;
+
+/** An input that failed only when it is read would leave `cat > file` with an empty file. */
+export function checkInput(input: unknown): void {
+  if (input === undefined || isChunk(input)) return;
+  const given = Object(input);
+  const isSource = ['getReader', Symbol.asyncIterator, Symbol.iterator].some((key) => key in given);
+  // A collection can be looked through without using it up.
+  const isCollection = Symbol.iterator in given && ('length' in given || 'size' in given);
+  if (!isSource || ArrayBuffer.isView(input) || (isCollection && ![...given].every(isChunk)))
+    throw new TypeError('stdin must be a string, bytes, a stream or an iterable of those');
+  if (given.locked || (given.destroyed && !given.errored))
+    throw new TypeError('stdin must be a stream that is not locked or destroyed');
+}
 
 /**
  * A Node stream can fail before it is read, and with no listener that ends the process. Here it ends the scope.

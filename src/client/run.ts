@@ -6,7 +6,7 @@ import type { CommandLine } from '../connection/command-line.js';
 import { type ExecOptions, type Exit, exec, prepare } from '../connection/exec.js';
 import type { Sessions } from '../connection/sessions.js';
 import { ByteQueue } from '../wire/queue.js';
-import { type Chunk, feed, type Input } from './input.js';
+import { type Chunk, checkInput, feed, type Input } from './input.js';
 
 export type Encoding = 'text' | 'bytes';
 
@@ -38,6 +38,7 @@ export function checkRun(command: CommandLine, options: RunOptions): void {
   const { encoding = 'text', maxOutput = 0 } = options;
   if (!(maxOutput >= 0)) throw new RangeError('maxOutput must be a number of bytes');
   if (encoding !== 'text' && encoding !== 'bytes') throw new RangeError('encoding must be "text" or "bytes"');
+  checkInput(options.stdin);
   prepare(command ?? [], options);
 }
 

@@ -50,7 +50,7 @@ export class Session implements Conversation, Attempt {
 
   constructor(platform: Platform, options: SessionOptions, offer: Offer, scope: Scope) {
     const { onTrace, traceKeys = false, waitForServer } = options;
-    const tracer = onTrace && new Tracer(onTrace, traceKeys, () => performance.now());
+    const tracer = onTrace ? new Tracer(onTrace, traceKeys, () => performance.now()) : undefined;
     this.transport = new Transport({ crypto: platform.crypto, offer, waitForServer, tracer });
     this.scope = scope;
     this.#platform = platform;

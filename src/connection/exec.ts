@@ -5,7 +5,7 @@ import { quote } from '../common/text.js';
 import { decode, text, uint32 } from '../wire/codec.js';
 import type { ChannelEnd } from './channel.js';
 import { type CommandLine, commandLine, isText } from './command-line.js';
-import type { RequestData } from './fields.js';
+import { encodeData, type RequestData } from './fields.js';
 import type { Sessions } from './sessions.js';
 
 /** Both are null if the server said nothing of how the command ended. */
@@ -62,26 +62,37 @@ function terminal(pty: ExecOptions['pty']): Preparation[] {
   if ((pty !== true && typeof pty !== 'object') || !isText(term) || !isSize(columns) || !isSize(rows)) {
     throw new TypeError('pty must be true, or { term, columns, rows } with a name and two whole numbers');
   }
+  if (pty !== true && 'cols' in pty && !pty.columns) throw new TypeError('pty.cols is an option of ssh2; use columns');
   const refusal = "a terminal; see its PermitTTY, and the key's no-pty or restrict";
   return [['pty-req', [term, columns, rows, 0, 0, NO_MODES], refusal]];
 }
 
 function variables(env: ExecOptions['env'] = {}): Preparation[] {
-  if (typeof env !== 'object' || Symbol.iterator in env) throw new TypeError('env must be an object of strings');
+  if (typeof env !== 'object' || env === null || Symbol.iterator in env)
+    throw new TypeError('env must be an object of strings');
   return Object.entries(env).flatMap(([name, value]): Preparation[] => {
     if (value === undefined) return [];
     if (!/^[^=\0]+$/.test(name)) throw new TypeError(`env has ${quote(name)}, which is not the name of a variable`);
     if (!isText(value)) throw new TypeError(`env.${name} must be a string with no NUL`);
-    return [['env', [name, value], `to set ${quote(name)}; OpenSSH sets only the names in its AcceptEnv`]];
+    return [
+      [
+        'env',
+        encodeData([name, value], `env.${name}`),
+        `to set ${quote(name)}; OpenSSH sets only the names in its AcceptEnv`,
+      ],
+    ];
   });
 }
 
 /** Checks a command and its options, before anything is sent. Null stands for a shell (RFC 4254 §6.5). */
-export function prepare(command: CommandLine | null, { pty, env, cwd, killSignal = 'TERM' }: ExecOptions) {
+export function prepare(command: CommandLine | null, options: ExecOptions) {
+  const { pty, env, cwd, killSignal = 'TERM' } = options;
+  if (command === null && pty === undefined && ['rows', 'cols', 'term'].some((name) => name in options))
+    throw new TypeError('rows, cols and term are options of ssh2; use pty: { term, columns, rows }');
   if (!isSignal(killSignal)) throw new TypeError('killSignal must be the name of a signal, such as "TERM"');
   if (command === null && cwd !== undefined) throw new TypeError('cwd cannot be given for a shell; send it a cd');
   const start: [type: string, data: RequestData] =
-    command === null ? ['shell', []] : ['exec', [commandLine(command, cwd)]];
+    command === null ? ['shell', []] : ['exec', encodeData([commandLine(command, cwd)], 'the command')];
   return { preparations: [...terminal(pty), ...variables(env)], start };
 }
 

@@ -17,8 +17,17 @@ export function checkName(name: string, argument: string): void {
 const isField = (value: unknown): boolean =>
   typeof value === 'number' ? value === value >>> 0 : (typeof value) in CODECS || value instanceof Uint8Array;
 
-export function encodeData(data: RequestData): Uint8Array {
-  if (data instanceof Uint8Array) return data;
+/** OpenSSH drops the whole connection over a packet of more than 256 KiB (PACKET_MAX_SIZE in packet.c). */
+const MAX_DATA = 255 * 1024;
+
+/** `what` names the data in an error. */
+export function encodeData(data: RequestData, what = 'data'): Uint8Array {
+  const bytes = data instanceof Uint8Array ? data : encodeFields(data);
+  if (bytes.length > MAX_DATA) throw new RangeError(`${what} must be under ${MAX_DATA / 1024} KiB`);
+  return bytes;
+}
+
+function encodeFields(data: unknown): Uint8Array {
   if (!Array.isArray(data) || !Array.from(data).every(isField))
     throw new TypeError(
       'data must be bytes, or a list of strings, bytes, booleans and whole numbers from 0 to 2^32 - 1',

@@ -52,6 +52,8 @@ export class Outbox {
    * is the only way to wake it while its source is idle, and to cancel that source.
    */
   end(error: SshError, normal: boolean): void {
+    // When several writes fail at once, Node 20's Writable.fromWeb calls `filter` on the error, and crashes without it.
+    Object.defineProperty(error, 'filter', { value: () => error, configurable: true });
     const isPiped = this.stream.locked && !this.#hasWriter;
     if (this.#open && (!normal || isPiped)) this.#controller.error(error);
     this.#open = false;

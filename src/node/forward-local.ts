@@ -45,7 +45,8 @@ export async function forwardLocal(
   options: LocalForwardOptions = {},
 ): Promise<LocalForward> {
   checkOptions(options);
-  const { localPort = 0, signal, onError } = options;
+  const { localPort = 0, signal } = options;
+  const onError = options.onError || undefined;
   checkAddress(host, port, 1);
   checkAddress(host, localPort, 0, 'localPort');
   const sockets = new Set<net.Socket>();

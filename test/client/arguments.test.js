@@ -30,6 +30,11 @@ test.each([
   [{ stdin: 5 }, /stdin must/],
   [{ stdin: new ArrayBuffer(1) }, /stdin must/],
   [{ stdin: ['a', 5] }, /stdin must/],
+  [{ stdin: null }, /stdin must/],
+  [{ stdin: false }, /stdin must/],
+  [{ stdin: new Map([['a', 'b']]) }, /stdin must/],
+  [{ env: null }, /env must/],
+  [{ pty: { cols: 120 } }, /use columns/],
   [{ maxOutput: -1 }, /maxOutput must/],
   [{ cwd: '' }, /cwd must/],
   [null, /options must/],
@@ -75,7 +80,9 @@ test('options that other calls share are ignored, and so is an ssh2 name beside 
 
 test("a client's methods send nothing for a slip", async () => {
   const { target, hostKey, peers } = await letIn();
-  const client = await connect(target, { hostKey });
+  const client = await connect(target, { hostKey, onTrace: false });
+  const locked = new ReadableStream();
+  locked.getReader();
   for (const [call, words] of [
     [() => client.forwardOut('db', '5432'), 'port must be a number'],
     [() => client.forwardOut('db', 65536), 'port must'],
@@ -89,6 +96,13 @@ test("a client's methods send nothing for a slip", async () => {
     [() => client.run([]), 'command must'],
     [() => client.shell({ cwd: '/' }), 'cwd cannot'],
     [() => client.openChannel('session', [-1]), 'data must'],
+    [() => client.shell({ rows: 40, cols: 120 }), 'use pty'],
+    [() => client.run('cat', { stdin: Readable.from(['a']).destroy() }), 'stdin must'],
+    [() => client.run('cat', { stdin: locked }), 'stdin must'],
+    [() => client.run(['echo', 'x'.repeat(300_000)]), 'command must be under'],
+    [() => client.exec('id', { env: { A: 'x'.repeat(300_000) } }), 'env.A must be under'],
+    [() => client.request('a', new Uint8Array(300_000)), 'data must be under'],
+    [() => client.forwardLocal('db', 5432, { onError: 'log' }), 'onError must'],
     [() => client.openChannel(5), 'type must'],
     [() => client.request('a', [{}]), 'data must'],
   ])

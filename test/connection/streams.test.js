@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { connect as connectTcp, createServer } from 'node:net';
 import { join } from 'node:path';
-import { Duplex, Readable, Writable } from 'node:stream';
+import { Duplex, PassThrough, Readable, Writable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -71,6 +71,26 @@ describeWith('openssh', 'with OpenSSH', () => {
     await once(quiet.end(), 'finish');
     writer.write('lost');
     expect((await once(writer, 'error'))[0].code).toBe('closed');
+  });
+
+  test('many small writes to a command that has ended give one error, which can be caught', async () => {
+    const { stdin } = await client.exec('head -n 1');
+    function* rows() {
+      for (;;) yield 'a row\n';
+    }
+    await expect(pipeline(Readable.from(rows()), Writable.fromWeb(stdin))).rejects.toMatchObject({ code: 'closed' });
+  });
+
+  test('a half-open duplex ends its pipeline, though the command ends before the source does', async () => {
+    const { readable, writable } = asPair(await client.exec('head -c 2'));
+    async function* source() {
+      yield 'ab';
+      await sleep(300);
+    }
+    const duplex = Duplex.fromWeb({ readable, writable }, { allowHalfOpen: true });
+    const sink = new PassThrough();
+    const [output] = await Promise.all([readSlowly(sink), pipeline(source(), duplex, sink)]);
+    expect(String(output)).toBe('ab');
   });
 
   test('forwardLocal serves connections on loopback, outlives a failed one, and ends with its client', async () => {
