@@ -17,6 +17,8 @@ export const LOCAL = { window: 2 * 1024 * 1024, maxPacket: 128 * 1024 };
 /** OpenSSH's size. It stays under the 35,000 bytes that every server must take (RFC 4253 §6.1). */
 const MAX_SEND = 32 * 1024;
 const STDERR = 1;
+/** A socket takes small writes at once. Without a pause, a busy writer would keep timers and incoming data waiting. */
+const PACKETS_BETWEEN_PAUSES = 256;
 
 /** What a channel needs of its connection. */
 export interface Link {
@@ -92,6 +94,7 @@ export class ChannelEnd implements Channel {
   readonly #pending: Pending[] = [];
   #window = LOCAL.window;
   #consumed = 0;
+  #packets = 0;
   /** `passedOn` says that `readable` has ended at the server's EOF, and `broken` that output followed that EOF. */
   #eof = { sent: false, received: false, passedOn: false, broken: false };
   #linger: ReturnType<typeof setTimeout> | undefined;
@@ -246,6 +249,7 @@ export class ChannelEnd implements Channel {
   async #write(bytes: Uint8Array): Promise<void> {
     const remote = this.#remote;
     for (let offset = 0; offset < bytes.length; ) {
+      if (++this.#packets % PACKETS_BETWEEN_PAUSES === 0) await new Promise((resume) => setTimeout(resume));
       while (!this.#shut && (remote.window === 0 || this.#link.congested())) await this.#link.changes.wait();
       if (this.#shut) throw this.#shut;
       const data = bytes.subarray(offset, offset + Math.min(remote.window, remote.maxPacket, MAX_SEND));

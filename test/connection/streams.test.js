@@ -81,6 +81,16 @@ describeWith('openssh', 'with OpenSSH', () => {
     await expect(pipeline(Readable.from(rows()), Writable.fromWeb(stdin))).rejects.toMatchObject({ code: 'closed' });
   });
 
+  test('a busy writer lets timers run', async () => {
+    const command = await client.exec('cat > /dev/null');
+    const writer = command.stdin.getWriter();
+    let fired = false;
+    setTimeout(() => (fired = true));
+    for (let count = 0; count < 1000; count++) await writer.write('a');
+    expect(fired).toBe(true);
+    command.close();
+  });
+
   test('a half-open duplex ends its pipeline, though the command ends before the source does', async () => {
     const { readable, writable } = asPair(await client.exec('head -c 2'));
     async function* source() {
