@@ -19,10 +19,11 @@ const PORT_HEAD = /^((ansible)?ssh|tcp|ansible|s)?p(ort[ao]?|uerto)(number|no|nr
 const USER_HEAD = /^(ansible)?(ssh)?(user(name)?|login)(ssh)?$/;
 const PROTOCOL_HEAD = /^(proto(col)?|transport|service|scheme)$/;
 /** Columns that surely hold no address of the row's own. */
-const FOREIGN_HEAD = /gateway|gw|mask|dns(?!name)|nameserver|ntp|version|pass|secret|^((sub)?net(work)?|prefix|cidr)$/;
+const FOREIGN_HEAD =
+  /gateway|gw|mask|dns(?!name)|nameserver|ntp|version|source|pass|secret|^((sub)?net(work)?|prefix|cidr)$/;
 /** Columns of addresses that may be another machine's, and those of the row's management controller. */
 const OTHERS_HEAD = new RegExp(
-  `${FOREIGN_HEAD.source}|dns|router|(?<!ether|inter)net(?!workip)|prefix|cidr|range|peer|(?<!desti)nat|vip|switch|source|client|user`,
+  `${FOREIGN_HEAD.source}|dns|router|(?<!ether|inter)net(?!workip)|prefix|cidr|range|peer|(?<!desti)nat|vip|switch|client|user`,
 );
 const CONTROLLER_HEAD = /ipmi|ilo|idrac|bmc|oob/;
 /** In a list of virtual machines, "Host" is the hypervisor. */
@@ -40,6 +41,7 @@ export const isHostHead = (head: string): boolean =>
   [...ADDRESS_HEADS, ...NAME_HEADS].some((form) => form.test(plain(head)));
 export const isPortHead = (head: string): boolean => PORT_HEAD.test(plain(head));
 export const isUserHead = (head: string): boolean => USER_HEAD.test(plain(head));
+export const isForeignHead = (head: string): boolean => FOREIGN_HEAD.test(plain(head));
 export const isOthersHead = (head: string): boolean => OTHERS_HEAD.test(plain(head));
 export const isKnownHead = (head: string): boolean =>
   isHostHead(head) || [PORT_HEAD, USER_HEAD, PROTOCOL_HEAD].some((form) => form.test(plain(head)));

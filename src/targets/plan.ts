@@ -6,13 +6,14 @@ import {
   DEFAULT_USER,
   formatTarget,
   invalidTarget,
+  isAddress,
   parsePort,
   splitTarget,
   type Target,
 } from '../client/target.js';
 import { messageOf, SshError } from '../common/error.js';
 import { quote } from '../common/text.js';
-import { addressesOf } from './addresses.js';
+import { addressesOf, contains, spanOfAddress } from './addresses.js';
 import { type Entry, shownFault, shownText } from './entry.js';
 import { HostSet, hostIn, hostKey, type Lookup, type Pattern, parsePattern } from './host-set.js';
 import { type Shard, Shards } from './shards.js';
@@ -75,7 +76,11 @@ export class Plan {
       const { port, ...pattern } = parsePattern(entry.text);
       const origin = entry.alias ?? pattern.host;
       this.#excluded.add({ ...pattern, user: undefined, port: withPort || port === null ? port : undefined }, origin);
-      for (const name of namesOf(entry)) this.#excluded.add(name, origin);
+      const names = namesOf(entry);
+      const addresses = names.flatMap(({ host, span }) => (!span && isAddress(host) ? spanOfAddress(host) : []));
+      // A block around one of the host's addresses is its subnet.
+      for (const { host, span } of names)
+        if (!span || !addresses.some((address) => contains(span, address))) this.#excluded.add({ host, span }, origin);
       return undefined;
     } catch (error) {
       return shownFault(entry, messageOf(error));

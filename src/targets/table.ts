@@ -3,13 +3,13 @@
 import { quote } from '../common/text.js';
 import { interfaceAddress } from './addresses.js';
 import { adviseColumns, type Columns, filled, isAddressCell, isSurelyHost, Survey } from './columns.js';
-import { type Entry, entry, joinTarget, most, type Source } from './entry.js';
+import { type Entry, entry, joinTarget, type Source } from './entry.js';
 
 /** The fields by which our own results are known. */
 const OWN = ['target', 'host', 'address', 'port', 'user', 'status'];
-/** Web, remote desktop, databases and monitoring. A table with mostly such ports lists some other service's targets. */
+/** Web, remote desktop, databases and monitoring. A table with only such ports lists some other service's targets. */
 const OTHER_PORT =
-  /^(25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8000|8080|8443|9090|9[1-9]\d\d|10050|11211|27017)$/;
+  /^(25|53|80|161|389|443|445|623|1433|1521|3306|3389|5432|590\d|598[56]|6379|8000|8080|8443|9090|91\d\d|9200|10050|11211|27017)$/;
 const OTHER_SERVICE = /^(https?|www|rdp|ms-wbt|vnc|telnet|ftp|smb|smtp|snmp|ldap|winrm|mysql|postgres|redis|mongo)/i;
 const EMBEDDED_PORT = /^([^:]+|\[.*\]):(\d+)$/;
 
@@ -58,10 +58,12 @@ export class Table {
 
     const embedded = survey.cells(columns.hosts[0]?.index ?? -1).flatMap((cell) => cell.split(/[\s,;|]+/));
     const ports = [...survey.cells(columns.port), ...embedded.flatMap((host) => EMBEDDED_PORT.exec(host)?.[2] ?? [])];
-    // Prometheus lists its targets beside their labels.
-    const foreign =
-      (most(ports, (port) => OTHER_PORT.test(port)) && !ports.some((port) => port.includes('22'))) ||
-      (heads.includes('targets') && heads.includes('labels'));
+    const others = ports.filter((port) => OTHER_PORT.test(port)).length;
+    // Prometheus calls them targets, and may give them labels.
+    const isScraped =
+      heads.some((head) => /^(.*\.)?targets$/.test(head)) &&
+      (heads.includes('labels') || (others > 0 && !ports.some((port) => port.includes('22'))));
+    const foreign = others === ports.length || isScraped;
     this.#otherService =
       !this.#own && !given?.port && ports.length > 0 && foreign && !/ssh|ansible/i.test(heads[columns.port] ?? '');
     if (excluding) return;
@@ -116,10 +118,15 @@ export class Table {
 
   /** The names and addresses of a row's host. `listed` is a column that may list several machines. */
   #namesIn(cells: string[], listed: number | undefined): string[] {
-    const { names, possible } = this.#columns;
+    const { hosts, possible } = this.#columns;
+    const names = this.#own
+      ? [...hosts.map(({ index }) => index), ...['target', 'address'].map((head) => this.#heads.indexOf(head))]
+      : this.#columns.names;
     if (!this.#excluding) return names.flatMap((index) => (index === listed ? [] : hostsInCell(filled(cells[index]))));
     const wordsAt = (index: number): string[] => hostsInCell(filled(cells[index]).replace(/[()"']/g, ' '), true);
-    return [...names.flatMap(wordsAt), ...possible.flatMap(wordsAt).filter(isAddressCell)];
+    // An address in a remark is often another machine's. In our own results, a server's banner could name any.
+    const further = this.#own ? [] : possible.filter((index) => isAddressCell(cells[index] ?? ''));
+    return [...names.flatMap(wordsAt), ...further.flatMap(wordsAt).filter(isAddressCell)];
   }
 
   /** Whether a delimiter inside free text may have pushed other cells into our columns. */

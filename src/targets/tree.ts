@@ -1,6 +1,6 @@
 // JSON and YAML as a table: each item is a row, and --columns may name a path through nested values.
 
-import { adviseColumns, filled, isAddressCell, isKnownHead, isSurelyHost, Survey } from './columns.js';
+import { adviseColumns, filled, isAddressCell, isForeignHead, isKnownHead, isSurelyHost, Survey } from './columns.js';
 import { ambiguity, bestPath, isOneHost } from './document-shape.js';
 import { type Entry, entry, joinTarget, type Source } from './entry.js';
 import { BATCH, cellOf, isMapping, itemsOf, leavesOf, type Mapping, rowsOf } from './paths.js';
@@ -16,8 +16,26 @@ function flatten(item: Mapping, { columns, excluding }: Source): Mapping[] {
   return [...rowsOf(item, columns.host, Object.fromEntries(paths), {})];
 }
 
+/** The items of an exclusion file that is one mapping of lists. Every list counts, but for one of sentences. */
+function listedIn(document: unknown): unknown[] {
+  if (!isMapping(document) || isOneHost(document) || Object.values(document).some(isMapping)) return [document];
+  // A gateway or a name server is another machine. A list of blocks counts under any key.
+  const counts = ([key, value]: [string, unknown]): boolean =>
+    (!isForeignHead(key) || (Array.isArray(value) && cellOf(value).includes('/'))) &&
+    (itemsOf(value).some((item) => isAddressCell(cellOf(item))) ||
+      ((Array.isArray(value) || /^(\w*name|alias)$/i.test(key)) && !cellOf(value).includes(' ')));
+  const pairs = Object.entries(document).filter(counts);
+  return pairs.some(([, value]) => Array.isArray(value)) ? itemsOf(pairs.map(([, value]) => value)) : [document];
+}
+
 /** Gives the function that reads each item. The first ones choose the columns. */
 export function itemReader(first: unknown[], source: Source): (item: unknown) => Entry[] {
+  if (!source.excluding || first.length > 1) return tableReader(first, source);
+  const read = tableReader(first.flatMap(listedIn), source);
+  return (item) => listedIn(item).flatMap(read);
+}
+
+function tableReader(first: unknown[], source: Source): (item: unknown) => Entry[] {
   const { name, columns } = source;
   const refuse = (problem: string, suggestion = bestPath(first).columns): never => {
     throw new RangeError(`${name} ${problem}; ${adviseColumns(suggestion)}`);
@@ -70,14 +88,7 @@ function numberedRows(list: unknown[]): Mapping[] {
   return [Object.fromEntries(list.map((cell, index) => [index + 1, cell]))];
 }
 
-function itemsIn(document: unknown, { name, columns, excluding }: Source): unknown[] {
-  if (excluding && isMapping(document) && !isOneHost(document)) {
-    // Every list counts, whatever its key. A list of sentences holds reasons.
-    const isList = (value: unknown): boolean =>
-      Array.isArray(value) && (!cellOf(value).includes(' ') || value.some((item) => isAddressCell(cellOf(item))));
-    const values = Object.values(document).filter((value) => isList(value) || isAddressCell(cellOf(value)));
-    if (values.length > 0 && !Object.values(document).some(isMapping)) return itemsOf(values);
-  }
+function itemsIn(document: unknown, { name, columns }: Source): unknown[] {
   // The AWS command's --query gives lists of lists: of hosts, of objects, or of cells.
   const isNumbered = /^\d+$/.test(`${columns?.host[0]}`);
   const all = itemsOf(document);

@@ -33,6 +33,24 @@ test.concurrent.for([
   ['lists under any keys', 'printers: [plc1]\nnetworks: [192.0.2.0-1]\nreasons: [it falls over]\n'],
   ["WinRM's own address", '[win]\nplc1 ansible_connection=winrm ansible_winrm_host=192.0.2.1\n'],
   ['an address that is overridden', '[a]\nplc1 ansible_host=192.0.2.1\n[b]\nplc1 ansible_host=192.0.2.9\n'],
+  ["the host's subnet, and a remark", 'Name,IP,VLAN,Notes\nplc1,192.0.2.1,192.0.2.0/24,talks to 192.0.2.2\n'],
+  [
+    'our own record, whose banner names another host',
+    JSON.stringify({
+      schema: 1,
+      target: 'plc1',
+      host: 'plc1',
+      address: '192.0.2.1',
+      port: 22,
+      user: 'root',
+      status: 'ok',
+      banner: '192.0.2.2',
+      source: '192.0.2.2',
+    }),
+  ],
+  ['lists in one line of JSON', '{"hosts": ["plc1"], "ips": ["192.0.2.1"]}'],
+  ['one object', '{\n"name": "plc1",\n"addresses": ["192.0.2.9", "192.0.2.1"],\n"gateway": "192.0.2.2"\n}'],
+  ['a list of objects under a key', '{"title": "Leave these alone", "devices": [{"name": "plc1", "ip": "192.0.2.1"}]}'],
 ])('an exclusion file with %s leaves out the name and the address, for every user', async ([, text], { expect }) => {
   expect(await without(text)).toMatchObject({
     lines: ['root@192.0.2.2:22', 'deploy@192.0.2.2:22'],
@@ -54,6 +72,10 @@ test.concurrent.for([
     stdout: '',
     stderr: expect.stringContaining('cannot exclude'),
   });
+});
+
+test('a list of blocks is excluded under any key', async () => {
+  expect(await without('hosts: [plc1]\ncidr: [192.0.2.0/24]\n')).toMatchObject({ status: 0, stdout: '' });
 });
 
 test('an empty exclusion file is named', async () => {
