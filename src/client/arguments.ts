@@ -23,7 +23,7 @@ const KINDS: [names: string, kind: Kind][] = [
     'legacy prompts allKeys otherUsers checkHostKeys pacing',
     ['true or false', (value) => value === !!value || value === Number(!!value)],
   ],
-  ['dial lookup onTrace onBanner onError verifyHostKey keyboardInteractive changePassword', ['a function', isFunction]],
+  ['dial lookup onTrace onBanner verifyHostKey keyboardInteractive changePassword', ['a function', isFunction]],
   ['password', ['a string or a function', (value) => isText(value) || isFunction(value)]],
   ['hostKey exclude', ['a string or a list of strings', orList(isText)]],
   ['order', ['a list of methods', Array.isArray]],

@@ -29,7 +29,8 @@ export function checkInput(input: unknown): void {
   const isCollection = Symbol.iterator in given && ('length' in given || 'size' in given);
   if (!isSource || ArrayBuffer.isView(input) || (isCollection && ![...given].every(isChunk)))
     throw new TypeError('stdin must be a string, bytes, a stream or an iterable of those');
-  if (given.locked || (given.destroyed && !given.errored))
+  // A stream that has ended is an empty input, and one that has failed is reported by `watchInput`.
+  if (given.locked || (given.destroyed && !given.readableEnded && !given.errored))
     throw new TypeError('stdin must be a stream that is not locked or destroyed');
 }
 

@@ -44,7 +44,7 @@ export async function forwardLocal(
   port: number,
   options: LocalForwardOptions = {},
 ): Promise<LocalForward> {
-  checkOptions(options);
+  checkOptions(options, [['onError', ['a function', (value) => typeof value === 'function']]]);
   const { localPort = 0, signal } = options;
   const onError = options.onError || undefined;
   checkAddress(host, port, 1);

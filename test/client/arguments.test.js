@@ -65,6 +65,7 @@ test('options that other calls share are ignored, and so is an ssh2 name beside 
   const shared = {
     hostKey,
     colour: 'red',
+    onError: 'ignore',
     login: 'x',
     host: '127.0.0.1',
     port: String(port),

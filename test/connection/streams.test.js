@@ -81,6 +81,12 @@ describeWith('openssh', 'with OpenSSH', () => {
     await expect(pipeline(Readable.from(rows()), Writable.fromWeb(stdin))).rejects.toMatchObject({ code: 'closed' });
   });
 
+  test('a stream that has ended is an empty input', async () => {
+    const stdin = Readable.from([]);
+    await stdin.toArray();
+    expect(await client.run('cat', { stdin })).toMatchObject({ stdout: '', exitCode: 0 });
+  });
+
   test('a busy writer lets timers run', async () => {
     const command = await client.exec('cat > /dev/null');
     const writer = command.stdin.getWriter();
