@@ -1,7 +1,7 @@
 // What changed between two scans. Something that only one of them looked at is no change.
 
 import { answersOf, type HostKeyEntry } from '../probe/evidence.js';
-import { FINDINGS, type Finding, type Indicator, RULES } from '../probe/findings.js';
+import { FINDINGS, type Finding, type Indicator, placesShowing, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { isNotYetValid, legacyAlgorithms, terrapinCiphers } from '../probe/weakness.js';
 import { eachRecord, type Records } from './results.js';
@@ -116,9 +116,9 @@ async function snapshots(records: Records): Promise<Map<string, Snapshot[]>> {
 
 /** For each place in which a finding shows in `found`, whether the other scan looked there too. */
 function lookedAt(finding: number, found: Weaknesses, other: Weaknesses): boolean[] {
-  const places = Object.entries(found.indicators[finding] ?? {});
-  const showing = places.filter(([, shown]) => shown?.length);
-  return (showing.length > 0 ? showing : places).map(([place]) => !!other.indicators[finding]?.[place]);
+  const indicators = found.indicators[finding] ?? {};
+  const showing = placesShowing(indicators);
+  return (showing.length > 0 ? showing : Object.keys(indicators)).map((place) => !!other.indicators[finding]?.[place]);
 }
 
 type Difference = [change: Change['change'], before: string | null, after: string | null];

@@ -1,6 +1,7 @@
 // The records of one or more scans, with only the latest of each probe.
 
-import { isFinding, RULES } from '../probe/findings.js';
+import { isIterable } from '../client/input.js';
+import { isFinding, placesShowing, RULES } from '../probe/findings.js';
 import type { ProbeRecord } from '../probe/record.js';
 import { type Coverage, SavedScans } from './coverage.js';
 import { probeKey, type SavedFiles } from './saved.js';
@@ -10,7 +11,7 @@ export type Records = Iterable<ProbeRecord> | AsyncIterable<ProbeRecord>;
 
 export async function* eachRecord(records: Records): AsyncGenerator<ProbeRecord> {
   const wrong = new TypeError('records must be a list or an async iterable of records, as readResults and scan give');
-  if (!(Symbol.iterator in Object(records) || Symbol.asyncIterator in Object(records))) throw wrong;
+  if (!isIterable(records)) throw wrong;
   for await (const record of records) {
     if (!Array.isArray(record?.findings)) throw wrong;
     yield record;
@@ -33,10 +34,9 @@ function replaces(later: ProbeRecord, earlier: ProbeRecord): boolean {
 
 /** A later scan with fewer options, or with other keys, does not show that an earlier finding is gone. */
 function noteUnconfirmed(later: ProbeRecord, earlier: ProbeRecord): void {
-  const found = earlier.findings.filter(isFinding).flatMap((finding) => {
-    const showing = Object.entries(RULES[finding].check(earlier)).filter(([, shown]) => shown?.length);
-    return showing.map(([place]) => ({ finding, place }));
-  });
+  const found = earlier.findings
+    .filter(isFinding)
+    .flatMap((finding) => placesShowing(RULES[finding].check(earlier)).map((place) => ({ finding, place })));
   for (const each of [...found, ...(earlier.unconfirmed ?? [])])
     if (!RULES[each.finding].check(later)[each.place]) later.unconfirmed = [...(later.unconfirmed ?? []), each];
 }

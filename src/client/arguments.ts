@@ -1,12 +1,13 @@
 // Checks what plain JavaScript passes in, before anything is sent. An unknown option is ignored, since programs share
 // one object between calls. But one of ssh2's is refused: ignoring `username` would log in as root.
 
+import { isChunk } from './input.js';
+
 type Kind = [expected: string, test: (value: unknown) => boolean];
 type Options = Record<string, unknown>;
 
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isFunction = (value: unknown): boolean => typeof value === 'function';
-const isChunk = (value: unknown): boolean => isText(value) || value instanceof Uint8Array;
 /** A number from the environment comes as text. */
 const isNumber = (value: unknown): boolean =>
   (typeof value === 'number' || isText(value)) && !Number.isNaN(Number(value));

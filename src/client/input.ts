@@ -18,13 +18,16 @@ interface NodeStream {
 }
 
 const ignore = (): void => {};
-const isChunk = (value: unknown): boolean => typeof value === 'string' || value instanceof Uint8Array;
+export const isChunk = (value: unknown): value is Chunk => typeof value === 'string' || value instanceof Uint8Array;
+
+export const isIterable = (value: unknown): boolean =>
+  Symbol.iterator in Object(value) || Symbol.asyncIterator in Object(value);
 
 /** An input that failed only when it is read would leave `cat > file` with an empty file. */
 export function checkInput(input: unknown): void {
   if (input === undefined || isChunk(input)) return;
   const given = Object(input);
-  const isSource = ['getReader', Symbol.asyncIterator, Symbol.iterator].some((key) => key in given);
+  const isSource = 'getReader' in given || isIterable(given);
   // A collection can be looked through without using it up.
   const isCollection = Symbol.iterator in given && ('length' in given || 'size' in given);
   if (!isSource || ArrayBuffer.isView(input) || (isCollection && ![...given].every(isChunk)))
@@ -63,7 +66,7 @@ export async function feed(stdin: Command['stdin'], input: Input, signal: AbortS
 }
 
 async function* chunksOf(input: Input, signal: AbortSignal): AsyncGenerator<Chunk> {
-  if (typeof input === 'string' || input instanceof Uint8Array) return yield input;
+  if (isChunk(input)) return yield input;
   if (!('getReader' in input)) return yield* input;
   const reader = input.getReader();
   signal.addEventListener('abort', () => void reader.cancel().catch(() => {}));

@@ -2,6 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { isChunk } from '../client/input.js';
 import { aborted, SshError } from '../common/error.js';
 import type { CommandLine } from '../connection/command-line.js';
 
@@ -36,12 +37,7 @@ export function runInWorker(
   for (const [name, value] of Object.entries(options)) {
     try {
       // Some streams can be copied, and arrive empty.
-      if (
-        name === 'stdin' &&
-        value &&
-        ![value].flat().every((chunk) => typeof chunk === 'string' || chunk instanceof Uint8Array)
-      )
-        throw value;
+      if (name === 'stdin' && value && ![value].flat().every(isChunk)) throw value;
       structuredClone(value);
     } catch {
       throw new TypeError(`runSync cannot take a function or a stream, as in its option "${name}"; use run`);

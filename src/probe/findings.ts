@@ -178,6 +178,9 @@ export const FINDINGS = Object.keys(TABLE) as Finding[];
 
 export const isFinding = (name: string): name is Finding => Object.hasOwn(TABLE, name);
 
+export const placesShowing = (indicators: Record<string, Indicator>): string[] =>
+  Object.keys(indicators).filter((place) => indicators[place]?.length);
+
 /** What in the evidence shows the finding. */
 export function shownBy(finding: Finding, evidence: Evidence): string[] {
   return Object.values(RULES[finding].check(evidence)).flatMap((indicator) => indicator ?? []);

@@ -1,4 +1,5 @@
 import { checkScan } from '../client/arguments.js';
+import { isIterable } from '../client/input.js';
 import { nodeCrypto } from '../crypto/node.js';
 import { type AgentOptions, nodeLoginPlatform } from '../node/login.js';
 import { type AccessOptions, accessSteps } from '../probe/access.js';
@@ -21,8 +22,7 @@ export async function* scan(
 ): AsyncGenerator<ProbeRecord, void> {
   const targets = await given;
   checkScan(options);
-  if (!(Symbol.iterator in Object(targets) || Symbol.asyncIterator in Object(targets)))
-    throw new TypeError('targets must be a list, or another iterable');
+  if (!isIterable(targets)) throw new TypeError('targets must be a list, or another iterable');
   async function* entries(): AsyncGenerator<Entry[]> {
     for await (const target of typeof targets === 'string' ? [targets] : targets) {
       if (typeof target !== 'string' && typeof target?.text !== 'string')
