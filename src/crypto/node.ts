@@ -24,7 +24,7 @@ const zeros = (length: number): Uint8Array => new Uint8Array(length);
 const base64url = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url');
 
 /** Loaded on first use: most runs need none of it. */
-export const loadFallbacks = async (): Promise<Primitives> =>
+const loadFallbacks = async (): Promise<Primitives> =>
   (await loaded('its JavaScript cryptography', import('./portable.js'))).portableCrypto;
 
 type Fallible = Exclude<keyof Primitives, 'random' | 'hash' | 'aesByTables'>;

@@ -5,7 +5,7 @@ import dns from 'node:dns';
 import { isAddress } from '../client/target.js';
 import { messageOf, SshError } from '../common/error.js';
 import type { Scope } from '../common/scope.js';
-import { descriptorShortage } from './shortage.js';
+import { descriptorBudget, descriptorShortage } from './shortage.js';
 
 export interface ResolveOptions {
   /** Use only IPv4 or only IPv6. */
@@ -20,7 +20,7 @@ export async function resolveHost(host: string, options: ResolveOptions, scope: 
   try {
     if (!isAddress(host)) addresses = await (lookup ? lookup(host) : systemLookup(host, scope));
   } catch (error) {
-    // With no descriptor to spare, the resolver reports a good name as unknown. A few may have been freed since.
+    // Other code in this process may have taken every descriptor. A few may have been freed since.
     const cause = descriptorShortage(8) ?? error;
     const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? messageOf(cause);
     throw new SshError('dns', `could not resolve ${host}: ${reason}`, { phase: 'dns', cause });
@@ -34,7 +34,8 @@ export async function resolveHost(host: string, options: ResolveOptions, scope: 
 
 function resolverThreads(): number {
   try {
-    return Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+    const threads = Math.ceil((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+    return threads > 2 ? Math.min(threads, descriptorBudget().lookups) : threads;
   } catch {
     return 2; // Deno, without leave to read the environment.
   }
@@ -42,9 +43,11 @@ function resolverThreads(): number {
 
 const running = new Map<string, Promise<string[]>>();
 const waiting = new Set<() => void>();
+let maxRunning = 0;
 
 async function systemLookup(host: string, scope: Scope): Promise<string[]> {
-  const free = (): boolean => running.has(host) || running.size < resolverThreads();
+  maxRunning ||= resolverThreads();
+  const free = (): boolean => running.has(host) || running.size < maxRunning;
   if (free()) return startLookup(host);
   scope.paused++;
   return new Promise((resolve) => {

@@ -5,8 +5,7 @@ import type { Target } from '../client/target.js';
 import { inPhase, type Phase, SshError } from '../common/error.js';
 import type { Scope } from '../common/scope.js';
 import { Semaphore } from '../common/semaphore.js';
-import { loadFallbacks } from '../crypto/node.js';
-import { descriptorShortage, shortageOf } from '../node/shortage.js';
+import { DESCRIPTORS, descriptorBudget, shortageOf } from '../node/shortage.js';
 import type { Identity } from '../probe/pacing.js';
 import type { Probes } from './probes.js';
 import { MAX_RATE, Rate } from './rate.js';
@@ -67,15 +66,20 @@ export class Dialler {
   readonly #lendsSlots: boolean;
   #nextStart = 0;
   #roundTrip = 0;
-  /** So many are known to be there. The first few probes need no check. */
-  #descriptors = 260;
-  #loading: Promise<unknown> | undefined;
+  readonly #descriptors = descriptorBudget().sockets;
+  #maxSockets = MAX_SOCKETS;
 
   /** With `lendsSlots`, a socket that only waits for TCP takes no slot. */
   constructor(probes: Probes, rate: number | undefined, lendsSlots: boolean) {
     this.rate = new Rate(rate);
     this.#probes = probes;
     this.#lendsSlots = lendsSlots;
+    this.#limitSockets(this.#descriptors);
+  }
+
+  #limitSockets(most: number): void {
+    this.#maxSockets = Math.min(this.#maxSockets, most);
+    this.sockets.resize(this.#maxSockets);
   }
 
   /** Counts SYNs against the rate. Returns how many milliseconds early they are. */
@@ -88,24 +92,17 @@ export class Dialler {
 
   /** Waits for a socket, and for its turn under the rate. */
   async admit(): Promise<void> {
-    if (this.sockets.used + 256 >= this.#descriptors) this.#checkDescriptors();
-    if (this.#loading) await this.#loading;
     const queued = this.sockets.acquire();
+    if (queued && this.#maxSockets < MAX_SOCKETS) this.shortages.add(DESCRIPTORS);
     if (queued) await queued;
     const early = this.charge(1);
     if (early > 0) await this.#probes.sleep(Math.max(early, TIMER_MS.least));
   }
 
-  /** Once every descriptor is taken by a socket, a module can no longer be loaded. */
-  #checkDescriptors(): void {
-    const more = 768 + this.sockets.used;
-    const short = more > 2048 || descriptorShortage(more);
-    this.#descriptors = short ? Infinity : this.sockets.used + more;
-    if (short) this.#loading = loadFallbacks();
-  }
-
   /** Follows `admit`. Settles when TCP has connected or failed. One that has connected must be given to `close`. */
-  dial({ platform, target }: Route, scope: Scope): Promise<Dialled> {
+  dial({ platform, target, addresses = [] }: Route, scope: Scope): Promise<Dialled> {
+    // Two addresses of a name are tried side by side.
+    if (addresses.length > 1) this.#limitSockets(this.#descriptors / 2);
     const dialled = new Dialled(scope);
     this.count++;
     this.lendSlot(1);

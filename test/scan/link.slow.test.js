@@ -83,7 +83,7 @@ describeWith('namespaces', 'across a real link', () => {
   });
 
   test.for([
-    ['file descriptors', 'ulimit -n 64', []],
+    ['file descriptors', 'ulimit -n 128', []],
     [
       'local ports',
       'echo 40000 40019 > /proc/sys/net/ipv4/ip_local_port_range; echo 0 > /proc/sys/net/ipv4/tcp_max_tw_buckets',
@@ -91,7 +91,7 @@ describeWith('namespaces', 'across a real link', () => {
     ],
   ])('a lack of %s is blamed on no host', async ([what, setUp, args], { expect }) => {
     const live = first(200);
-    const targets = live.map((address, n) => (args.length > 0 ? address : `host${n}`));
+    const targets = live.map((address, n) => (args.length > 0 || n % 2 ? address : `host${n}`));
     const { found, summary } = await scanAcross({ live }, args, { input: targets.join('\n'), setUp });
     expect(found).toEqual(targets.sort());
     expect(summary).toContain(`ran short of ${what}`);
