@@ -7,6 +7,8 @@ export const LIMITS = {
   line: 4 * MB,
   /** A file that must be read whole. */
   whole: 64 * MB,
+  /** A file up to this size is read to its end before the first probe, so that all the names of each host are known. */
+  readAhead: 8 * MB,
   /** Its parser takes a hundred times the file's size in memory. */
   yaml: 8 * MB,
   /** Levels of JSON, YAML or XML, and of Ansible's groups. */

@@ -41,6 +41,7 @@ export const isHostHead = (head: string): boolean =>
   [...ADDRESS_HEADS, ...NAME_HEADS].some((form) => form.test(plain(head)));
 export const isPortHead = (head: string): boolean => PORT_HEAD.test(plain(head));
 export const isUserHead = (head: string): boolean => USER_HEAD.test(plain(head));
+export const isSecretHead = (head: string): boolean => /pass|pwd|secret|token/.test(plain(head));
 export const isForeignHead = (head: string): boolean => FOREIGN_HEAD.test(plain(head));
 export const isOthersHead = (head: string): boolean => OTHERS_HEAD.test(plain(head));
 export const isKnownHead = (head: string): boolean =>

@@ -3,6 +3,7 @@
 import { SshError } from '../common/error.js';
 import { counted, quote } from '../common/text.js';
 import type { Input } from '../node/files.js';
+import { LIMITS } from '../node/limits.js';
 import { clean, isBlank, LINE_END, readText } from '../node/text-files.js';
 import { concat, EMPTY } from '../wire/bytes.js';
 import { readDirectory } from './ansible/directory.js';
@@ -104,22 +105,29 @@ async function startReading(input: Input, options: ReadOptions, note: Note) {
   return { format, title: formats[format].title, batches, blank: sample.lines.length === 0 };
 }
 
+async function* asOneBatch(batches: AsyncIterable<Entry[]>): AsyncGenerator<Entry[]> {
+  const all: Entry[][] = [];
+  for await (const batch of batches) all.push(batch);
+  yield all.flat();
+}
+
 /**
  * Reads an input as far as its first target, so that one of no use is refused before any probe. Notes are
  * held until then: a refusal is one message.
  */
 export async function openTargets(input: Input, plan: Plan, options: ReadOptions, warn: Note) {
-  const { name } = input;
+  const { name, stats } = input;
   let notes: string[] | undefined = [];
   const note: Note = (message) => void (notes ? notes.push(message) : warn(message));
   const { format, title, blank, batches: all } = await startReading(input, options, note);
+  const isSmall = stats.isDirectory() || (stats.isFile() && stats.size <= LIMITS.readAhead);
   const batches = distinct();
 
   /** A host that is named twice is probed once, but keeps both names, so that either can exclude it. */
   async function* distinct(): AsyncGenerator<Entry[]> {
     const seen = new Set<string>();
     let renamed = 0;
-    for await (const entries of all) {
+    for await (const entries of isSmall && format !== 'list' ? asOneBatch(all) : all) {
       const firsts = new Map<string, Entry>();
       const isFirst = (entry: Entry): boolean => {
         const key = plan.keyOf(entry);
@@ -141,7 +149,7 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
     const step = count < MAX_UNUSABLE ? await batches.next() : undefined;
     if (!step || step.done) {
       if (options.excluding && blank) note(`${name} is empty, so it excludes nothing`);
-      if ((options.excluding || !input.stats.isFile()) && blank && count === 0) break;
+      if ((options.excluding || !stats.isFile()) && blank && count === 0) break;
       const [first] = held.flat();
       const lastNote = notes.at(-1)?.replace(`${name}: `, '');
       const cause = first

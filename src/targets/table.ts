@@ -2,7 +2,7 @@
 
 import { quote } from '../common/text.js';
 import { interfaceAddress } from './addresses.js';
-import { adviseColumns, type Columns, filled, isAddressCell, isSurelyHost, Survey } from './columns.js';
+import { adviseColumns, type Columns, filled, isAddressCell, isSecretHead, isSurelyHost, Survey } from './columns.js';
 import { type Entry, entry, joinTarget, type Source } from './entry.js';
 
 /** The fields by which our own results are known. */
@@ -39,6 +39,8 @@ export class Table {
   readonly #own: boolean;
   readonly #excluding: boolean;
   readonly #otherService: boolean;
+  /** The users of the first rows that lack no cell. */
+  readonly #users: Set<string | undefined>;
 
   /** Chooses the columns by the header and the first rows, and says which. `suggestion` is for a refusal. */
   constructor(heads: string[], rows: string[][], source: Source, suggestion?: () => string | undefined) {
@@ -55,6 +57,7 @@ export class Table {
         `${name} has no clear column of hosts; ${adviseColumns(suggestion?.() ?? survey.suggest())}`,
       );
     this.#columns = columns;
+    this.#users = new Set(rows.filter(({ length }) => length >= heads.length).map((row) => row[columns.user]));
 
     const embedded = survey.cells(columns.hosts[0]?.index ?? -1).flatMap((cell) => cell.split(/[\s,;|]+/));
     const ports = [...survey.cells(columns.port), ...embedded.flatMap((host) => EMBEDDED_PORT.exec(host)?.[2] ?? [])];
@@ -107,9 +110,12 @@ export class Table {
 
     // "2 222" is one number with a separator, which is refused. It is not the ports 2 and 222.
     const ports = ignorePort ? [''] : number.split(/(?<!^\d)\s+/);
+    const fault =
+      this.#userMayBeSecret(cells) && 'the row has fewer cells than the header, so its user may be a password';
     const entries = hostsInCell(filled(cells[column.index]), isList).flatMap((host) =>
       ports.map((each) => {
         const place = this.#own && !number ? `unix:${host}` : ignorePort ? host.replace(EMBEDDED_PORT, '$1') : host;
+        if (fault) return { text: host, names, fault };
         return { ...entry(host, () => joinTarget(place, each, filled(cells[user]))), names };
       }),
     );
@@ -135,6 +141,14 @@ export class Table {
     const { hosts, port, user } = this.#columns;
     const used = [...hosts.map(({ index }) => index), port, user].filter((index) => index >= 0);
     return Math.max(...used) >= used.length;
+  }
+
+  /** Whether a missing cell may have pulled a password into the user's column. A user name is sent to the server. */
+  #userMayBeSecret(cells: string[]): boolean {
+    const { user } = this.#columns;
+    const pulled = this.#heads.slice(user + 1, user + 1 + Math.max(0, this.#heads.length - cells.length));
+    const isUnknown = !!filled(cells[user]) && this.#users.size > 0 && !this.#users.has(cells[user]);
+    return !this.#excluding && isUnknown && pulled.some(isSecretHead);
   }
 
   /** A record of ours keeps its name, and a host that was behind a jump host stays there. */

@@ -99,6 +99,12 @@ test.concurrent.for([
   });
 });
 
+test('--exclude matches a further name of a host that stands far down a file', async () => {
+  const rows = Array.from({ length: 20_000 }, (_, n) => `other${n},192.0.2.2\n`).join('');
+  const file = tempFile('hosts.csv', `Hostname,IP\nold,192.0.2.1\n${rows}plc1,192.0.2.1\n`);
+  expect((await sshprobe(['--list', '-f', file, '--exclude', 'plc1'])).lines).toEqual(['root@192.0.2.2:22']);
+});
+
 test.each([
   ['VM,Host,IP\na,esx1,192.0.2.1\nb,esx1,192.0.2.2\n', 'esx1'],
   ['Name,Switch Name,IP\na,sw1,192.0.2.1\nb,sw1,192.0.2.2\n', 'sw1'],
@@ -127,6 +133,8 @@ test.each([
   'all:\n  hosts:\n    a:\n      ansible_password: @SECRET\n',
   'host,user,password\na,ops,x\nb;ops;SECRET\nc:ops:SECRET\n',
   'host,port,password\na,22,x\nb,SECRET\n',
+  'host,user,password\na,ops,x\nb,SECRET\n',
+  'host,port,user,role,pwd\na,22,ops,db,x\nb,22,SECRET\n',
   '["a", "b,ops,SECRET", "c:ops:SECRET"]',
   '[a]\na\nb ansible_host=b.test,ansible_password=SECRET\nc ansible_user=ops,ansible_password=SECRET\n',
   'all:\n  hosts:\n    a ansible_password=SECRET:\n    b:\n',
@@ -135,4 +143,12 @@ test.each([
   const { said } = await readInput([text]);
   expect(said).not.toBe('');
   expect(said).not.toContain('SECRET');
+});
+
+test.each([
+  ['host,user,password\na,ops,x\nb,ops\nc\n', ['ops@a', 'ops@b', 'c']],
+  ['host,user,password\na,ops\nb,deploy\n', ['ops@a', 'deploy@b']],
+  ['host,user,notes,password\na,ops,x,x\nb,deploy,x\n', ['ops@a', 'deploy@b']],
+])('the short rows of %j keep their users', async (text, expected) => {
+  expect((await readInput([text])).entries.map((entry) => entry.fault ?? entry.text)).toEqual(expected);
 });

@@ -36,7 +36,8 @@ async function* read(source: Source): AsyncGenerator<Entry[]> {
   if (value instanceof SyntaxError) {
     const position = /position (\d+)/.exec(value.message)?.[1];
     const line = position ? `:${text.slice(0, Number(position)).split('\n').length}` : '';
-    throw new RangeError(`${name}${line} is not valid JSON; several documents need one line each, as jq -c gives`);
+    const advice = 'several documents need one line each, as jq -c gives, and YAML in braces needs --input-format yaml';
+    throw new RangeError(`${name}${line} is not valid JSON; ${advice}`);
   }
   yield* isInventory(value) && !source.columns ? readInventoryTree(value, source) : readDocument(value, source);
 }
