@@ -153,16 +153,15 @@ test('our own busy CPU does not time a live host out', async () => {
   expect((await pending).status).toBe('ok');
 });
 
-test('a full descriptor table slows a scan and fails no host', async () => {
+test('a low limit on descriptors slows a scan and fails no host', async () => {
   const { target } = await startSlow();
   const args = ['-c', 'ulimit -n 48; exec "$@"', 'sh', process.execPath, BIN, '--no-pacing', '-v'];
   const { lines, stderr } = await execute('sh', args, { input: `${target}\n`.repeat(200) });
   expect([lines, stderr]).toEqual([Array(200).fill(`${target}\tpublickey\tpassword`), '']);
 });
 
-// At one of these limits the table is just full when the list's turn comes.
 test.each([47, 48, 49, 50, 51])(
-  'a list is read after the arguments have taken all of %i descriptors',
+  'a list is read after arguments that could take all of %i descriptors',
   async (limit) => {
     const { target } = await startSlow();
     const args = ['-c', `ulimit -n ${limit}; exec "$@"`, 'sh', process.execPath, BIN, '--no-pacing', '-v', '-'];
