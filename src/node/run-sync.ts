@@ -23,6 +23,8 @@ export type Report = { result: unknown } | { error: unknown } | Omit<SshError, '
 const START_MS = 30_000;
 /** The worker keeps the deadline itself, and knows the phase. This is how late it may be. */
 const GRACE_MS = 1000;
+/** The wait is counted off in steps, as the worker's deadline is, so that a stall of the process delays both. */
+const STEP_MS = 100;
 
 /** `entry` is the URL of the package's main entry. */
 export function runInWorker(
@@ -56,7 +58,8 @@ export function runInWorker(
   worker.on('error', () => {}).unref();
   try {
     if (Atomics.wait(state, 0, STARTING, START_MS) === 'timed-out') throw new Error(`runSync cannot start ${script}`);
-    Atomics.wait(state, 0, RUNNING, Number(options.timeout ?? Infinity) + GRACE_MS);
+    let left = Number(options.timeout ?? Infinity) + GRACE_MS;
+    while (left > 0 && Atomics.wait(state, 0, RUNNING, STEP_MS) === 'timed-out') left -= STEP_MS;
     const report: Report | undefined = receiveMessageOnPort(port1)?.message;
     if (!report && Atomics.load(state, 0) === DONE) throw new Error("runSync's worker thread died");
     if (!report) throw new SshError('timeout', `timed out after ${options.timeout} ms`, { phase: 'connection' });

@@ -6,12 +6,13 @@ import { connect as connectTcp } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { connect, run, runSync, SshError } from '../../dist/index.js';
 import { echo } from '../support/echo.js';
 import { describeWith } from '../support/needs.js';
 import { startAsyncSsh, startDropbear, startWithKey } from '../support/servers.js';
-import { freePort, listen, ROOT, tempDir } from '../support/system.js';
+import { execute, freePort, listen, ROOT, tempDir } from '../support/system.js';
 
 describeWith('openssh', 'with OpenSSH', () => {
   let [server, client] = [];
@@ -62,6 +63,15 @@ describeWith('openssh', 'with OpenSSH', () => {
     await expect(client.run('yes', { maxOutput: 3, encoding: 'bytes' })).rejects.toMatchObject({
       stdout: Uint8Array.of(121, 10, 121),
     });
+  });
+
+  test('runSync loses no result if its process is stopped for longer than the deadline', async () => {
+    const { login, options } = await startWithKey([]);
+    const program = `
+      import { runSync } from '${pathToFileURL(join(ROOT, 'dist/index.js'))}';
+      const script = \`kill -STOP \${process.pid}; sleep 7; kill -CONT \${process.pid}; sleep 0.3; echo out\`;
+      process.stdout.write(runSync('${login}', script, ${JSON.stringify({ ...options, timeout: 5000 })}).stdout);`;
+    expect(await execute(process.execPath, ['--input-type=module', '-e', program])).toMatchObject({ stdout: 'out\n' });
   });
 
   test('an input file that cannot be opened is an error, and the command is not started', async () => {
