@@ -129,17 +129,21 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
     let renamed = 0;
     for await (const entries of isSmall && format !== 'list' ? asOneBatch(all) : all) {
       const firsts = new Map<string, Entry>();
+      const merged = new Map<Entry, Set<string>>();
       const isFirst = (entry: Entry): boolean => {
         const key = plan.keyOf(entry);
         if (key === undefined) return true;
         if (seen.size < seen.add(key).size) return !!firsts.set(key, entry);
         const first = firsts.get(key);
-        if (first) first.names = [...new Set([first.names ?? [], entry.names ?? [], entry.alias ?? []].flat())];
+        if (first && !merged.has(first)) merged.set(first, new Set(first.names));
+        if (first) for (const other of [entry.names ?? [], entry.alias ?? []].flat()) merged.get(first)?.add(other);
         if (entry.alias && format !== 'jsonl') renamed++;
         return false;
       };
       for (const entry of entries) entry.source ??= name;
-      yield format === 'list' || options.excluding ? entries : entries.filter(isFirst);
+      const kept = format === 'list' || options.excluding ? entries : entries.filter(isFirst);
+      for (const [first, names] of merged) first.names = [...names];
+      yield kept;
     }
     if (renamed > 0) note(`${name}: skipping ${counted(renamed, 'further name')} of hosts that it has named before`);
   }
