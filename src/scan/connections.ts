@@ -27,7 +27,8 @@ type Result = ConnectionResult & { heldMs?: number };
 
 /** This many concurrent connections are safe on any network. */
 const SAFE_CONCURRENCY = 32;
-const MAX_TRIES = 4;
+/** Tries of a handshake that times out. A server that has sent nothing gets fewer, since it may never speak. */
+const TRIES = { most: 4, silent: 2 };
 /** The backoff when a local resource is exhausted. A closed connection keeps its port for a minute. */
 const SHORTAGE = { stepMs: 100, leastTimes: 10, leastMs: 75_000 };
 /** A connection that was held for longer may have met the server's LoginGraceTime. */
@@ -80,7 +81,7 @@ export class Connections {
   async connect(route: Route, offer: Offer, work: Work, answered?: () => boolean): Promise<ConnectionResult> {
     const { sweeper, dialler } = this;
     let best: Result | undefined;
-    for (let tries = 1, swept = !!route.first; ; ) {
+    for (let tries = 1, silentTries = TRIES.silent, swept = !!route.first; ; ) {
       const crowded = dialler.sockets.used > SAFE_CONCURRENCY;
       const result = await (tries > 1
         ? this.#retry(route, offer, work, answered)
@@ -108,7 +109,11 @@ export class Connections {
         if (route.first.stream) continue;
         route.first = undefined;
         return best;
-      } else if (++tries > (result.session && !best.session?.serverVersion ? 2 : MAX_TRIES)) return best;
+      }
+      // If no control was answered in the second half of the first try, the path may have been down.
+      if (tries === 1 && sweeper?.running && sweeper.sweep.workedAt < performance.now() - result.durationMs / 2)
+        silentTries++;
+      if (++tries > (result.session && !best.session?.serverVersion ? silentTries : TRIES.most)) return best;
     }
   }
 

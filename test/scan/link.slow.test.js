@@ -48,8 +48,12 @@ describeWith('namespaces', 'across a real link', () => {
 
   test.concurrent('an outage that cuts the handshakes of the only hosts loses none of them', async ({ expect }) => {
     const live = first(2);
-    // The first two handshakes are still under way when the link goes down.
-    const script = '((left) => ({ beforeVersion: () => left-- > 0 && new Promise(() => {}) }))(2)';
+    // Each host's first handshake is still under way when the link goes down, and its second meets a busy server.
+    const script = `((seen) => ({
+      waitForVersion: true,
+      afterClientVersion: ({ socket: { localAddress: host } }) =>
+        (seen[host] = (seen[host] ?? 0) + 1) <= 2 && new Promise(() => {}),
+    }))({})`;
     const { found } = await scanAcross({ live, outage: [3, 25] }, ['127.8.0.0/29'], { script });
     expect(found).toEqual(live);
   }, 300_000);
