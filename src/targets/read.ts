@@ -105,10 +105,14 @@ async function startReading(input: Input, options: ReadOptions, note: Note) {
   return { format, title: formats[format].title, batches, blank: sample.lines.length === 0 };
 }
 
+/** If the input fails partway, the entries before that place come first, and then the error. */
 async function* asOneBatch(batches: AsyncIterable<Entry[]>): AsyncGenerator<Entry[]> {
   const all: Entry[][] = [];
-  for await (const batch of batches) all.push(batch);
-  yield all.flat();
+  try {
+    for await (const batch of batches) all.push(batch);
+  } finally {
+    yield all.flat();
+  }
 }
 
 /**

@@ -105,6 +105,15 @@ test('--exclude matches a further name of a host that stands far down a file', a
   expect((await sshprobe(['--list', '-f', file, '--exclude', 'plc1'])).lines).toEqual(['root@192.0.2.2:22']);
 });
 
+test('a file that fails far down still gives the hosts before that place', async () => {
+  const file = tempFile('hosts.csv', `IP,Port\n${'192.0.2.1,22\n'.repeat(20_000)}Host,User\n`);
+  expect(await sshprobe(['--list', '-f', file])).toMatchObject({
+    status: 2,
+    lines: ['root@192.0.2.1:22'],
+    stderr: expect.stringContaining('another table begins here'),
+  });
+});
+
 test.each([
   ['VM,Host,IP\na,esx1,192.0.2.1\nb,esx1,192.0.2.2\n', 'esx1'],
   ['Name,Switch Name,IP\na,sw1,192.0.2.1\nb,sw1,192.0.2.2\n', 'sw1'],
