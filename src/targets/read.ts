@@ -132,21 +132,19 @@ export async function openTargets(input: Input, plan: Plan, options: ReadOptions
     const seen = new Set<string>();
     let renamed = 0;
     for await (const entries of isSmall && format !== 'list' ? asOneBatch(all) : all) {
-      const firsts = new Map<string, Entry>();
-      const merged = new Map<Entry, Set<string>>();
+      const hosts = new Map<string, { first: Entry; further: string[] }>();
       const isFirst = (entry: Entry): boolean => {
         const key = plan.keyOf(entry);
         if (key === undefined) return true;
-        if (seen.size < seen.add(key).size) return !!firsts.set(key, entry);
-        const first = firsts.get(key);
-        if (first && !merged.has(first)) merged.set(first, new Set(first.names));
-        if (first) for (const other of [entry.names ?? [], entry.alias ?? []].flat()) merged.get(first)?.add(other);
+        if (seen.size < seen.add(key).size) return !!hosts.set(key, { first: entry, further: [] });
+        for (const other of [entry.names ?? [], entry.alias ?? []].flat()) hosts.get(key)?.further.push(other);
         if (entry.alias && format !== 'jsonl') renamed++;
         return false;
       };
       for (const entry of entries) entry.source ??= name;
       const kept = format === 'list' || options.excluding ? entries : entries.filter(isFirst);
-      for (const [first, names] of merged) first.names = [...names];
+      for (const { first, further } of hosts.values())
+        if (further.length > 0) first.names = [...new Set([first.names ?? [], further].flat())];
       yield kept;
     }
     if (renamed > 0) note(`${name}: skipping ${counted(renamed, 'further name')} of hosts that it has named before`);
